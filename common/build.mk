@@ -1,0 +1,14 @@
+noinst_LTLIBRARIES += libcommon.la
+libcommon_la_LIBADD = $(JANSSON_LIBS) $(ISAL_LIBS) $(EVENT_LIBS)
+libcommon_la_SOURCES = \
+	common/base/base.h \
+	common/base/buffer.c common/base/buffer.h \
+	common/base/error.c common/base/error.h \
+	common/base/text.c common/base/text.h \
+	common/base/value.c common/base/value.h \
+	common/format/message.c common/format/message.h \
+	common/format/name.c common/format/name.h \
+	common/system/clock.c common/system/clock.h \
+	common/system/file.c common/system/file.h
+
+include common/config/build.mk

@@ -1,0 +1,189 @@
+/*
+ * libsheaf: encrypted, striped storage on other people's disks. See sheaf(3).
+ *
+ * A function that can fail returns SHEAF_OK or another sheaf_status, and leaves a sentence in
+ * sheaf_error(). Threads may share a session; a file or an upload belongs to one thread at a time.
+ * Callbacks run on the caller's thread, under no lock. The library never prints, exits or touches
+ * signal handlers. A session does not survive fork().
+ */
+#ifndef SHEAF_H
+#define SHEAF_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#ifdef __GNUC__
+#define SHEAF_CHECKED __attribute__((warn_unused_result))
+#else
+#define SHEAF_CHECKED
+#endif
+
+/* The same numbers as the exit codes of sheaf(1). */
+enum sheaf_status {
+    SHEAF_OK = 0,
+    SHEAF_FAILED = 1,
+    SHEAF_INVALID = 2,
+    SHEAF_NOT_FOUND = 3,
+    SHEAF_DENIED = 4,
+    SHEAF_OVER_LIMIT = 5,
+    SHEAF_UNAVAILABLE = 6, /* worth trying again */
+    SHEAF_DAMAGED = 7,
+    SHEAF_CONFLICT = 8,
+    SHEAF_INTERRUPTED = 130
+};
+
+/* Why this thread's latest call failed. It can quote any bytes: escape it for a terminal. */
+const char *sheaf_error(void);
+const char *sheaf_version(void);
+
+/* Sessions */
+
+struct sheaf;
+
+SHEAF_CHECKED int sheaf_new(struct sheaf **session);
+
+/* Before sheaf_connect(): "config" and "identity" (files), "passphrase". The value is copied. */
+SHEAF_CHECKED int sheaf_set_option(struct sheaf *session, const char *name, const char *value);
+
+/* Reads the config, reaches the manager and logs in. */
+SHEAF_CHECKED int sheaf_connect(struct sheaf *session);
+
+/* Who the manager takes the caller for, such as "user:alice". It lives as long as the session. */
+const char *sheaf_principal(const struct sheaf *session);
+
+/* Makes running and later calls fail with SHEAF_INTERRUPTED. Safe in a signal handler. */
+void sheaf_interrupt(struct sheaf *session);
+
+/* Close the session's files and uploads first. NULL is allowed. */
+void sheaf_free(struct sheaf *session);
+
+/* Names: TENANT/SET/PATH */
+
+enum sheaf_type { SHEAF_FILE, SHEAF_DIRECTORY, SHEAF_LINK };
+
+struct sheaf_attributes {
+    enum sheaf_type type;
+    uint32_t mode; /* the low twelve bits of st_mode */
+    int64_t modified_seconds;
+    uint32_t modified_nanoseconds;
+};
+
+/* Only the library makes these, so later versions can add members at the end. */
+struct sheaf_info {
+    const char *name; /* in full */
+    uint64_t size;    /* a link's content is its target */
+    struct sheaf_attributes attributes;
+    const char *layout;       /* from sheaf_stat() within a data set, else NULL */
+    const char *const *disks; /* the same: the disk servers that hold it, ending in NULL */
+};
+
+enum {
+    SHEAF_RECURSIVE = 1,
+    SHEAF_DRY_RUN = 2 /* sheaf_remove(): check everything and remove nothing */
+};
+
+/* A callback returns 0 to go on. Anything else ends the call, and becomes its result. */
+typedef int sheaf_visit(void *context, const struct sheaf_info *info);
+
+SHEAF_CHECKED int sheaf_stat(struct sheaf *session, const char *name, struct sheaf_info **info);
+void sheaf_info_free(struct sheaf_info *info);
+
+/*
+ * Visits, in byte order, what the caller may list in a directory, data set or tenant, or the
+ * tenants if `name` is "". A file or link is visited itself.
+ */
+SHEAF_CHECKED int sheaf_list(struct sheaf *session, const char *name, unsigned flags,
+                             sheaf_visit *visit, void *context);
+
+/* Atomic, within one data set. As rename(2): a file may replace a file, a directory an empty one. */
+SHEAF_CHECKED int sheaf_rename(struct sheaf *session, const char *from, const char *to);
+
+/* All or nothing. A directory that is not empty, or a data set, needs SHEAF_RECURSIVE. */
+SHEAF_CHECKED int sheaf_remove(struct sheaf *session, const char *name, unsigned flags);
+
+/* Files */
+
+struct sheaf_file;
+
+enum sheaf_open_mode {
+    SHEAF_READ,   /* the version that exists now, whatever happens to the name later */
+    SHEAF_REPLACE /* a new version, written from start to end; sheaf_close() puts it in place */
+};
+
+SHEAF_CHECKED int sheaf_open(struct sheaf *session, const char *name, enum sheaf_open_mode mode,
+                             struct sheaf_file **file);
+
+/* `*got` is less than `length` only at the end. Every byte has been authenticated. */
+SHEAF_CHECKED int sheaf_read(struct sheaf_file *file, void *buffer, size_t length, size_t *got);
+SHEAF_CHECKED int sheaf_write(struct sheaf_file *file, const void *buffer, size_t length);
+
+/* `whence` is SEEK_SET, SEEK_CUR or SEEK_END. `position` may be NULL. */
+SHEAF_CHECKED int sheaf_seek(struct sheaf_file *file, int64_t offset, int whence,
+                             uint64_t *position);
+
+/* Frees the file, whatever the result. After writing, success means durable. */
+SHEAF_CHECKED int sheaf_close(struct sheaf_file *file);
+
+/* Frees the file and drops what was written to it. NULL is allowed. */
+void sheaf_discard(struct sheaf_file *file);
+
+/* Bulk transfers: many objects at a time, with no copy through the caller's buffers */
+
+struct sheaf_upload;
+
+/*
+ * Starts storing objects at or below `name`. `expected_bytes`, if not 0, is reserved from the
+ * tenant's quota at once.
+ */
+SHEAF_CHECKED int sheaf_upload_begin(struct sheaf *session, const char *name,
+                                     uint64_t expected_bytes, struct sheaf_upload **upload);
+
+/* `report` is told the bytes sent so far, several times a second, during the upload's calls. */
+void sheaf_upload_watch(struct sheaf_upload *upload, void (*report)(void *context, uint64_t bytes),
+                        void *context);
+
+/*
+ * Both add an object at `path` below the upload's name; "" is that name itself. The first reads
+ * `fd` from its position to its end, and fails if a regular file changes meanwhile; the caller may
+ * close `fd` on return. A directory has no bytes. After a failure the upload can only be discarded.
+ */
+SHEAF_CHECKED int sheaf_upload_fd(struct sheaf_upload *upload, const char *path,
+                                  const struct sheaf_attributes *attributes, int fd);
+SHEAF_CHECKED int sheaf_upload_bytes(struct sheaf_upload *upload, const char *path,
+                                     const struct sheaf_attributes *attributes, const void *bytes,
+                                     size_t length);
+
+/*
+ * Both free the upload. Objects appear whole, in order and in batches, so a discarded upload may
+ * have stored some. When sheaf_upload_finish() succeeds all are durable.
+ */
+SHEAF_CHECKED int sheaf_upload_finish(struct sheaf_upload *upload);
+void sheaf_upload_discard(struct sheaf_upload *upload);
+
+/* For each object: begin, its authenticated bytes in order, end. Arguments last for the call. */
+struct sheaf_sink {
+    sheaf_visit *begin;
+    int (*bytes)(void *context, const void *bytes, size_t length);
+    sheaf_visit *end;
+    void *context;
+};
+
+#define SHEAF_TO_END UINT64_MAX
+
+/* One file or link, or as much of the range as it has. */
+SHEAF_CHECKED int sheaf_download(struct sheaf *session, const char *name, uint64_t offset,
+                                 uint64_t length, const struct sheaf_sink *sink);
+
+/* `name` itself and then all that the caller may list below it, in byte order. */
+SHEAF_CHECKED int sheaf_download_tree(struct sheaf *session, const char *name,
+                                      const struct sheaf_sink *sink);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,33 @@
+dnl SHEAF_NEED(PREFIX, MODULE, DEBIAN-PACKAGE): find a library, or add it to $sheaf_missing.
+AC_DEFUN([SHEAF_NEED], [PKG_CHECK_MODULES([$1], [$2], [], [sheaf_missing="$sheaf_missing
+  $2 (Debian: $3)"])])
+
+dnl SHEAF_FLAGS(VARIABLE, CFLAGS|LDFLAGS, FLAGS): append each of FLAGS that builds without a warning.
+AC_DEFUN([SHEAF_FLAGS], [
+for flag in m4_normalize([$3]); do
+    AC_MSG_CHECKING([whether $CC accepts $flag])
+    sheaf_saved=$$2
+    $2="$$2 -Werror $flag"
+    AC_LINK_IFELSE([AC_LANG_SOURCE([int main(void) { return 0; }])],
+        [AC_MSG_RESULT([yes]); $1="$$1 $flag"], [AC_MSG_RESULT([no])])
+    $2=$sheaf_saved
+done
+AC_SUBST([$1])])
+
+dnl SHEAF_FORTIFY(VARIABLE): append the highest _FORTIFY_SOURCE that works, unless one is set.
+AC_DEFUN([SHEAF_FORTIFY], [
+AC_MSG_CHECKING([for the level of _FORTIFY_SOURCE to add])
+sheaf_level=none
+sheaf_saved=$CFLAGS
+for level in 2 3; do
+    CFLAGS="$sheaf_saved -Werror -D_FORTIFY_SOURCE=$level"
+    AC_COMPILE_IFELSE([AC_LANG_SOURCE([[
+#include <string.h>
+#ifndef __OPTIMIZE__
+#error needs optimisation
+#endif
+]])], [sheaf_level=$level])
+done
+CFLAGS=$sheaf_saved
+AC_MSG_RESULT([$sheaf_level])
+AS_IF([test $sheaf_level != none], [$1="$$1 -D_FORTIFY_SOURCE=$sheaf_level"])])
