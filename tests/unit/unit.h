@@ -3,7 +3,11 @@
 
 #include "common/base/error.h"
 
+/* Check has a deprecated fail() of its own. */
+#pragma push_macro("fail")
+#undef fail
 #include <check.h>
+#pragma pop_macro("fail")
 
 /* Asserts that `call` returns the status `code`, and shows its sentence if not. */
 #define ck_fails(code, call)                                                                      \
