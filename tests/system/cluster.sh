@@ -1,0 +1,185 @@
+# shellcheck shell=bash
+# The harness, with a cluster of the real daemons, and ways to harm it from outside.
+#
+# The cases of a file share one cluster of six disk servers, which is mended between them; a case
+# that changes it for good calls `own_cluster`. Either way $cluster is its directory, the tools act
+# as user:owner, and $here is a name in demo/files that no other case uses.
+
+# shellcheck source=tests/harness.sh
+source "$(dirname "${BASH_SOURCE[0]}")/../harness.sh"
+
+# shellcheck disable=SC2034 # for the tests
+here=demo/files/${SHEAF_CASE:-} layouts=(stripe copies:2 parity:4+2)
+
+# Clusters
+
+use_cluster() {
+    cluster=$1
+    export SHEAF_CONFIG=$1/client.json XDG_CONFIG_HOME=$1.home
+}
+[[ -z ${SHEAF_WORK:-} ]] || use_cluster "$SHEAF_WORK/cluster"
+
+# cluster_up [OPTION]...: starts whichever daemons are not running.
+cluster_up() {
+    sheaf-admin -q local up "$cluster" "$@" >/dev/null
+}
+
+# own_cluster [OPTION]...
+own_cluster() {
+    use_cluster "$PWD/cluster"
+    cluster_up "$@"
+}
+
+# pid_of DAEMON: fails unless it runs. A pid file can outlive its process, so check whose it is.
+pid_of() {
+    local pid
+    pid=$(cat "$cluster/$1/pid" 2>/dev/null) &&
+        grep -qsaF "$cluster/$1/" "/proc/$pid/cmdline" && echo "$pid"
+}
+
+# has_ended PID: its last thread is gone, and so are its locks and ports.
+has_ended() {
+    ! grep -qsE '^State:\s+[^ZX[:space:]]' "/proc/$1"/task/*/status
+}
+
+daemons() {
+    local config
+    for config in "$cluster"/*/config.json; do
+        [[ ! -e $config ]] || basename "${config%/*}"
+    done
+}
+
+# signal SIGNAL DAEMON...: for KILL and TERM, returns when they have ended.
+signal() {
+    local daemon pid
+    touch "$cluster.disturbed"
+    for daemon in "${@:2}"; do
+        pid=$(pid_of "$daemon") || fail "$daemon is not running" || return
+        kill -s "$1" "$pid"
+        [[ $1 != KILL && $1 != TERM ]] || eventually has_ended "$pid"
+    done
+}
+
+signal_the_living() {
+    local daemon pid
+    for daemon in $(daemons); do
+        if pid=$(pid_of "$daemon"); then kill -s "$1" "$pid"; fi
+    done
+}
+
+# Stops the cluster whatever its state. Leaks are reported only now, as the daemons exit.
+cluster_down() {
+    local status=0
+    [[ $(daemons) ]] || return 0
+    signal_the_living CONT
+    timeout 60 sheaf-admin -q local down "$cluster" || status=1
+    signal_the_living KILL
+    no_sanitizer_report "$cluster"/*/log && return "$status"
+}
+
+# configure DAEMON FILTER [JQ-OPTION]...: edits its config.json.
+configure() {
+    jq "${@:2}" "$cluster/$1/config.json" >"$cluster.edited"
+    cat "$cluster.edited" >"$cluster/$1/config.json"
+}
+
+# port_of DAEMON
+port_of() {
+    jq -r '.listen | sub(".*:"; "")' "$cluster/$1/config.json"
+}
+
+# Data
+
+# random_file FILE SIZE
+random_file() {
+    if (($2 == 0)); then : >"$1"; else openssl rand -out "$1" "$2"; fi
+}
+
+# new_set LAYOUT [OPTION]...: prints the name of a new data set.
+new_set() {
+    local name=demo/set-$SRANDOM
+    sheaf -q create "$name" --layout "$@" >/dev/null
+    echo "$name"
+}
+
+# new_user NAME: leaves the key in NAME.key, for `as NAME`.
+new_user() {
+    sheaf-admin -q user add "$1" "$(sheaf -q keygen "$1.key")"
+}
+
+# as USER VERB...
+as() {
+    sheaf --identity "$1.key" "${@:2}"
+}
+
+# reads_back OBJ FILE
+reads_back() {
+    sheaf get "$1" - | cmp - "$2"
+}
+
+# range_reads_back OBJ FILE OFFSET LENGTH
+range_reads_back() {
+    sheaf get --offset "$3" --length "$4" "$1" - |
+        cmp - <(dd if="$2" bs=1M iflag=skip_bytes,count_bytes skip="$3" count="$4" status=none)
+}
+
+# same_tree A B: in contents, names, types, modes, times and the targets of links.
+same_tree() {
+    diff -r --no-dereference "$1" "$2"
+    diff -a <(describe_tree "$1") <(describe_tree "$2")
+}
+
+describe_tree() {
+    find "$1" -mindepth 1 -printf '%P %y %m %T@ %l\0' | sort -z | tr '\0' '\n'
+}
+
+# field NAME VERB...: that field of each line of `sheaf --json VERB...`.
+field() {
+    sheaf --json "${@:2}" | jq -r ".$1"
+}
+
+shards() {
+    find "$cluster"/disk*/data* -type f -regex '.*/[^/.]+\.[0-9]+' | sort
+}
+
+# shards_made_by COMMAND...
+shards_made_by() {
+    local before
+    before=$(shards)
+    "$@" >&2
+    comm -13 <(echo "$before") <(shards)
+}
+
+# The harness's hooks
+
+before_all() {
+    use_cluster "$work/cluster"
+    cluster_up
+}
+
+after_each() {
+    local status=0 daemon
+    (use_cluster "$1/cluster" && cluster_down) || status=1
+
+    if [[ -e $cluster.disturbed ]]; then
+        signal_the_living CONT
+    else
+        for daemon in $(daemons); do
+            pid_of "$daemon" >/dev/null && continue
+            echo "$daemon died by itself:"
+            tail -n 30 "$cluster/$daemon/log"
+            touch "$cluster.disturbed"
+            status=1
+        done
+    fi
+    [[ ! -e $cluster.disturbed ]] || { rm "$cluster.disturbed" && cluster_up; } || status=1
+    return "$status"
+}
+
+after_all() {
+    local dir status=0
+    for dir in "$work"/*/cluster "$work/cluster"; do
+        (use_cluster "$dir" && cluster_down) || status=1
+    done
+    return "$status"
+}
