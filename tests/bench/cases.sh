@@ -1,0 +1,224 @@
+# shellcheck shell=bash
+# What is measured, and the targets. A function case_NAME is a case; see race.sh.
+
+# shellcheck source=tests/bench/race.sh
+source "${BASH_SOURCE[0]%/*}/race.sh"
+# shellcheck source=tests/bench/systems.sh
+source "${BASH_SOURCE[0]%/*}/systems.sh"
+
+size=$((${MIB:-1024} << 20)) files=${FILES:-10000}
+
+# Inputs
+
+make_large() {
+    local left
+    [[ ! -e large ]] || return 0
+    for ((left = size; left > 0; left -= 1 << 28)); do
+        openssl rand $((left < 1 << 28 ? left : 1 << 28))
+    done >large
+}
+
+make_tree() {
+    [[ ! -e tree ]] || return 0
+    mkdir tree
+    openssl rand $((files * 4096)) | split -b 4096 -a 5 - tree/
+}
+
+# Entrants. What was written is read back and compared in every round; a get into /dev/null is
+# repeated into a file in the first.
+
+# verify SYSTEM FILE
+verify() {
+    "$1_get" "$2" copy
+    cmp "$2" copy
+    rm copy
+}
+
+# put_file SYSTEM FILE
+put_file() {
+    empty "$1"
+    timed "$1_put" "$2" "$2"
+    verify "$@"
+}
+
+# get_file SYSTEM FILE
+get_file() {
+    if warming_up; then
+        "$1_put" "$2" "$2"
+        verify "$@"
+        sync -f .
+    fi
+    timed "$1_get" "$2" /dev/null
+}
+
+# iperf3 times the stream itself, so that its set-up does not flatter the others.
+one_stream() {
+    local ticks
+    ticks=$(busy_ticks)
+    iperf3 --client 127.0.0.1 --bytes "$size" --json >iperf3.json
+    sample "$(jq "$size * 8e6 / .end.sum_received.bits_per_second | round" iperf3.json)" \
+        $(($(busy_ticks) - ticks))
+}
+
+get_with_two_dead() {
+    signal KILL disk1 disk2
+    if warming_up; then verify sheaf large; fi
+    timed sheaf_get large /dev/null
+    cluster_up
+}
+
+get_with_one_frozen() {
+    signal STOP disk1
+    if warming_up; then verify sheaf large; fi
+    timed sheaf_get large /dev/null
+    signal CONT disk1
+}
+
+# Prints the longest wait, in microseconds, for a MiB of standard input: the first one too.
+longest_stall() {
+    local longest=0 last=${EPOCHREALTIME/./} now left
+    for ((left = size; left > 0; left -= 1 << 20)); do
+        dd of=/dev/null bs=1M count=1 iflag=fullblock status=none
+        now=${EPOCHREALTIME/./}
+        longest=$((now - last > longest ? now - last : longest)) last=$now
+    done
+    echo "$longest"
+}
+
+stall_with_one_frozen() {
+    local stall
+    signal STOP disk1
+    stall=$(sheaf_get large - | longest_stall)
+    signal CONT disk1
+    sample "$stall"
+}
+
+# put_tree SYSTEM
+put_tree() {
+    empty "$1"
+    timed "$1_put_tree" tree
+    make_room
+    "$1_get_tree" copy
+    diff -r tree copy/tree
+    rm -r copy
+}
+
+# get_tree SYSTEM: after put_tree.
+get_tree() {
+    make_room
+    timed "$1_get_tree" copy
+    diff -r tree copy/tree
+    rm -r copy
+}
+
+make_room() {
+    mkdir copy
+    sync -f .
+}
+
+# Cases
+
+case_get() {
+    use sheaf xrootd_tls xrootd_plain iperf3
+    make_large
+    heading "get: $((size >> 20)) MiB, warm, into /dev/null"
+    enter sheaf 'Sheaf parity:4+2' get_file sheaf large
+    enter tls 'XRootD with TLS' get_file xrootd_tls large
+    enter plain 'XRootD without encryption' get_file xrootd_plain large
+    enter limit 'one iperf3 stream' one_stream
+    race MB/s "$size"
+    target sheaf '>=' 1.5 tls
+    target sheaf '>=' 2.2 tls
+    target sheaf '>' 1 plain
+    target sheaf '>=' 0.91 limit
+}
+
+case_put() {
+    use sheaf stripe gridftp local
+    make_large
+    heading "put: $((size >> 20)) MiB, until it is on disk"
+    enter parity 'Sheaf parity:4+2' put_file sheaf large
+    enter stripe 'Sheaf stripe' put_file stripe large
+    enter gridftp 'encrypted GridFTP and sync' put_file gridftp large
+    enter limit 'dd conv=fsync' put_file local large
+    race MB/s "$size"
+    target parity '>=' 1.0 gridftp
+    target stripe '>=' 1.4 gridftp
+}
+
+case_degraded() {
+    use sheaf
+    make_large
+    heading "degraded: get of $((size >> 20)) MiB from parity:4+2"
+    enter healthy 'all six servers' get_file sheaf large
+    enter dead 'two servers dead' get_with_two_dead
+    enter frozen 'one server frozen' get_with_one_frozen
+    race MB/s "$size"
+    target dead '>=' 0.75 healthy
+    target frozen '>=' 0.7 healthy
+
+    heading "degraded: the longest wait for the next MiB of that get, through a pipe"
+    enter stall 'one server frozen' stall_with_one_frozen
+    race ms
+    verdict "${worst[stall]} <= 250" "longest stall of any round: ${worst[stall]} ms (target <= 250)"
+}
+
+case_small_files() {
+    use sheaf xrootd_tls local
+    make_tree
+    heading "small_files: put -r of $files files of 4 KiB (only Sheaf's is durable)"
+    enter sheaf 'Sheaf parity:4+2' put_tree sheaf
+    enter tls 'XRootD with TLS, --parallel 4' put_tree xrootd_tls
+    enter limit 'cp -r' put_tree local
+    race files/s "$files"
+    target sheaf '>=' 4 tls
+
+    heading "small_files: get -r of the same"
+    enter sheaf 'Sheaf parity:4+2' get_tree sheaf
+    enter tls 'XRootD with TLS, --parallel 4' get_tree xrootd_tls
+    enter limit 'cp -r' get_tree local
+    race files/s "$files"
+    # The lesser of the two is the target.
+    if ((40 * figure[tls] <= 7 * figure[limit])); then
+        target sheaf '>=' 4 tls
+    else
+        target sheaf '>=' 0.7 limit
+    fi
+}
+
+case_latency() {
+    use sheaf xrootd_tls
+    random_file small 4096
+    heading "latency: get of 4 KiB, the whole command"
+    enter sheaf 'Sheaf parity:4+2' get_file sheaf small
+    enter tls 'XRootD with TLS' get_file xrootd_tls small
+    rounds=$((5 * rounds)) race ms
+    target sheaf '<' 1 tls
+}
+
+put_once() {
+    empty sheaf
+    timed sheaf_put "$1" "$1"
+    sheaf_get "$1" - | cmp - "$1"
+}
+
+get_once() {
+    timed sheaf_get "$1" /dev/null
+}
+
+case_memory() {
+    local file bytes
+    use sheaf
+    make_large
+    cat large large large large large large large large large large >huge
+    for file in large huge; do
+        bytes=$(stat -c %s $file)
+        heading "memory: the client with $((bytes >> 20)) MiB, in one round"
+        enter put put put_once $file
+        enter get get get_once $file
+        first_round=1 rounds=1 race MB/s "$bytes"
+        target_memory put 96
+        target_memory get 96
+    done
+    rm huge
+}
