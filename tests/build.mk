@@ -1,7 +1,41 @@
+# "make check" runs the unit, protocol and system tests. tests/check runs those and all the rest.
+
 UNIT_LIBS = libagent.la $(CHECK_LIBS)
-EXTRA_DIST += tests/unit/unit.h
+TEST_EXTENSIONS = .sh
+AM_TESTS_ENVIRONMENT = export SHEAF_BUILD='$(abs_top_builddir)';
+
+# The slowest come first, so that a parallel run ends evenly.
+system_tests = \
+	tests/system/trees.sh \
+	tests/system/sizes.sh \
+	tests/system/redundancy.sh \
+	tests/system/access.sh \
+	tests/system/space.sh \
+	tests/system/failures.sh \
+	tests/system/daemons.sh \
+	tests/system/tools.sh \
+	tests/system/secrecy.sh \
+	tests/system/demo.sh
+TESTS += $(system_tests)
+check_PROGRAMS += tests/system/wiretap
 
 include tests/unit/core.mk
 include tests/unit/policy.mk
 include tests/unit/admin.mk
 include tests/protocol/build.mk
+
+EXTRA_DIST += bootstrap .clang-format .clang-tidy \
+	tests/build-in tests/check tests/demo tests/harness.sh tests/release.sh \
+	tests/bench/run tests/bench/cases.sh tests/bench/race.sh tests/bench/systems.sh \
+	tests/lint/analyser.sh tests/lint/interface.sh tests/lint/style.sh \
+	$(system_tests) tests/system/cluster.sh tests/system/large.sh \
+	tests/unit/unit.h
+
+.PHONY: bench print-cppflags
+
+bench: all
+	@$(AM_TESTS_ENVIRONMENT) $(srcdir)/tests/bench/run $(CASES)
+
+# How clang-tidy is to read any C file here. The examples include <sheaf.h> as installed.
+print-cppflags:
+	@echo -std=gnu11 $(DEFAULT_INCLUDES) $(AM_CPPFLAGS) -I$(top_srcdir)/libclient $(CPPFLAGS)
