@@ -6,9 +6,17 @@ libcommon_la_SOURCES = \
 	common/base/error.c common/base/error.h \
 	common/base/text.c common/base/text.h \
 	common/base/value.c common/base/value.h \
+	common/format/disk_message.c common/format/disk_message.h \
+	common/format/entry.c common/format/entry.h \
+	common/format/erasure.c common/format/erasure.h \
+	common/format/layout.c common/format/layout.h \
 	common/format/message.c common/format/message.h \
 	common/format/name.c common/format/name.h \
 	common/system/clock.c common/system/clock.h \
-	common/system/file.c common/system/file.h
+	common/system/file.c common/system/file.h \
+	common/system/log.c common/system/log.h \
+	common/system/loop.c common/system/loop.h \
+	common/system/net.c common/system/net.h \
+	common/system/thread.c common/system/thread.h
 
 include common/config/build.mk

@@ -36,11 +36,11 @@ void error_set(const char *format, ...) PRINTF_LIKE(1, 2);
 #define fail(code, ...) (error_set(__VA_ARGS__), (status)(code))
 #define fail_memory() fail(FAILED, "out of memory")
 
-#define TRY(call)                \
-    do {                         \
-        status tried_ = (call);  \
-        if (tried_ != OK)        \
-            return tried_;       \
+#define TRY(call)               \
+    do {                        \
+        status tried_ = (call); \
+        if (tried_ != OK)       \
+            return tried_;      \
     } while (0)
 
 /* Keeps this thread's sentence in `error`, unless `code` is OK or an earlier failure is there. */

@@ -111,8 +111,9 @@ status principal_check(const char *principal)
     bool kerberos = strncmp(principal, "krb5:", 5) == 0 && strchr(principal, '@');
     bool x509 = strncmp(principal, "x509:", 5) == 0 && strchr(principal, '=');
     if (!(kerberos || x509) || strlen(principal) >= PRINCIPAL_SIZE || !is_printable(principal))
-        return fail(INVALID,
-                    "\"%.80s\" is not a principal: write user:NAME, krb5:NAME@REALM or x509:SUBJECT",
-                    principal);
+        return fail(
+            INVALID,
+            "\"%.80s\" is not a principal: write user:NAME, krb5:NAME@REALM or x509:SUBJECT",
+            principal);
     return OK;
 }

@@ -1,0 +1,57 @@
+/* The messages between a client and a disk server. docs/protocol.md specifies them. */
+#pragma once
+
+#include "common/format/layout.h"
+
+#define DISK_PROTOCOL "sheaf-disk/1"
+
+enum {
+    DISK_MESSAGE_MAX = 4096,
+    DISK_READ_MAX = 2 * BLOCK_SIZE_MAX,
+    DISK_BODY_MAX = CELL_SIZE, /* towards the server: a cell, or a shard's index */
+    DISK_TOKEN_SLOTS = 16,
+};
+
+enum disk_op {
+    DISK_TOKEN = 1, /* puts a token in a slot; has no reply */
+    DISK_READ,
+    DISK_WRITE, /* one cell of a new shard */
+    DISK_SEAL,  /* the index; makes the shard durable, and is answered by a receipt */
+};
+
+struct shard_name {
+    struct id segment;
+    uint8_t lane;
+};
+
+struct disk_request {
+    enum disk_op op;
+    uint8_t slot;
+    struct span token; /* DISK_TOKEN, which has none of the rest */
+
+    uint32_t id;
+    bool inside_tls; /* where the body of this request, or of its reply, travels */
+    struct shard_name shard;
+    uint32_t offset; /* DISK_SEAL: the length of the lane */
+    uint32_t length; /* of the body, in whichever direction it goes */
+    uint8_t body_tag[16];
+    struct shape shape; /* DISK_SEAL */
+};
+
+struct disk_reply {
+    uint32_t id;
+    status code;
+    bool stale;         /* a renewed token may succeed */
+    struct span detail; /* a receipt, or why the request failed */
+};
+
+static inline bool disk_op_has_body(enum disk_op op)
+{
+    return op == DISK_WRITE || op == DISK_SEAL;
+}
+
+/* A decoded message borrows from `bytes`. */
+void disk_request_encode(struct buffer *out, const struct disk_request *request);
+MUST_USE status disk_request_decode(struct span bytes, struct disk_request *request);
+void disk_reply_encode(struct buffer *out, const struct disk_reply *reply);
+MUST_USE status disk_reply_decode(struct span bytes, struct disk_reply *reply);

@@ -1,0 +1,39 @@
+/* TCP sockets by "HOST:PORT" or "[IPV6]:PORT". Every socket is non-blocking. */
+#pragma once
+
+#include "common/base/error.h"
+
+#include <sys/socket.h>
+
+enum { ADDRESS_SIZE = 272 };
+
+struct net_address {
+    struct sockaddr_storage storage;
+    socklen_t length;
+};
+
+/* The form only. */
+MUST_USE status net_check(const char *text);
+/* The first address of the host. May wait for DNS. */
+MUST_USE status net_resolve(const char *text, struct net_address *address);
+
+struct address_text {
+    char text[64];
+};
+/* Without the port. */
+struct address_text net_host_text(const struct net_address *address);
+
+MUST_USE status net_listen(const char *text, int *fd);
+/* `*fd` is -1 if nobody is waiting. */
+MUST_USE status net_accept(int listener, int *fd, struct net_address *peer);
+/* Only starts to connect: a refusal may show on first use. */
+MUST_USE status net_connect(const struct net_address *address, int *fd);
+
+/* What ends a blocking call early. */
+struct patience {
+    int64_t deadline; /* on clock_steady() */
+    int interrupt_fd; /* readable means give up; -1 for none */
+};
+
+/* Waits for poll `events` on `fd`: UNAVAILABLE at the deadline, or INTERRUPTED. */
+MUST_USE status net_wait(int fd, short events, struct patience patience);
