@@ -1,0 +1,83 @@
+/* From a write's secret down to a sealed block. */
+#include "security/cipher/seal.h"
+
+#include "security/cipher/gcm.h"
+
+#include <endian.h>
+
+#define SECRET_LABEL "sheaf write secret"
+
+static status encode_origin(struct buffer *out, const struct write_origin *origin)
+{
+    buffer_put(out, SPAN_OF(origin->set));
+    buffer_put(out, SPAN_OF(origin->write));
+    buffer_put_u32(out, origin->epoch);
+    return buffer_status(out);
+}
+
+status write_secret_seal(struct buffer *out, const struct write_secret *secret,
+                         const struct write_origin *origin, const struct box_public *set_key)
+{
+    AUTO(buffer_free) struct buffer context = {0};
+    TRY(encode_origin(&context, origin));
+    return box_seal(out, set_key, SECRET_LABEL, buffer_span(&context), SPAN_OF(*secret));
+}
+
+status write_secret_open(struct write_secret *secret, struct span sealed,
+                         const struct write_origin *origin, const struct identity *set_key)
+{
+    AUTO(buffer_free) struct buffer context = {0};
+    AUTO(buffer_free) struct buffer plain = {0};
+
+    TRY(encode_origin(&context, origin));
+    TRY(box_open(&plain, set_key, SECRET_LABEL, buffer_span(&context), sealed));
+    struct reader in = {buffer_span(&plain)};
+    reader_copy(&in, secret, sizeof *secret);
+    return reader_finish(&in, "write secret");
+}
+
+void object_key_derive(struct object_key *key, const struct write_secret *secret,
+                       const struct id *object)
+{
+    secret_derive(&key->secret, &secret->secret, "sheaf object key", SPAN_OF(*object));
+}
+
+struct digest object_key_commitment(const struct object_key *key)
+{
+    return digest_of("sheaf key commitment", SPAN_OF(*key));
+}
+
+static struct gcm_job block_job(struct block_name name, struct secret *key, uint8_t *block,
+                                uint32_t length)
+{
+    uint64_t number = htobe64(name.number);
+    secret_derive(key, &name.key->secret, "sheaf block key", SPAN_OF(number));
+    return (struct gcm_job){key, 0, name.number, SPAN_OF(*name.write), block, length};
+}
+
+status block_seal(struct block_name name, uint8_t *block, uint32_t plain_length)
+{
+    struct secret key;
+    struct gcm_job job = block_job(name, &key, block, plain_length);
+    status result = gcm_seal(&job, block + plain_length);
+    WIPE(key);
+    return result;
+}
+
+status block_open(struct block_name name, uint8_t *block, uint32_t sealed_length)
+{
+    if (sealed_length <= GCM_TAG_SIZE)
+        return fail(DAMAGED, "a block is cut short");
+
+    struct secret key;
+    struct gcm_job job = block_job(name, &key, block, sealed_length - GCM_TAG_SIZE);
+    status result = gcm_open(&job, block + job.length);
+    WIPE(key);
+    return result;
+}
+
+status cell_tag(const struct check_key *key, unsigned lane, uint32_t cell, struct span bytes,
+                struct check_tag *tag)
+{
+    return gcm_seal(&(struct gcm_job){&key->secret, lane, cell, bytes}, tag->bytes);
+}
