@@ -1,0 +1,38 @@
+noinst_LTLIBRARIES += libadmin.la
+libadmin_la_SOURCES = \
+	admin/cli/command.c admin/cli/command.h \
+	admin/cli/help.c \
+	admin/cli/interrupt.c admin/cli/interrupt.h \
+	admin/cli/option.c admin/cli/option.h \
+	admin/cli/output.c admin/cli/output.h \
+	admin/cli/parse.c \
+	admin/cli/progress.c admin/cli/progress.h \
+	admin/cli/recorded.c admin/cli/recorded.h \
+	admin/cli/reply.c admin/cli/reply.h \
+	admin/tree/draft.c admin/tree/draft.h \
+	admin/tree/target.c admin/tree/target.h \
+	admin/tree/unpack.c admin/tree/unpack.h \
+	admin/tree/walk.c admin/tree/walk.h
+
+bin_PROGRAMS += bin/sheaf
+bin_sheaf_LDADD = libadmin.la libagent.la
+bin_sheaf_SOURCES = \
+	admin/sheaf/account.c \
+	admin/sheaf/get.c \
+	admin/sheaf/main.c \
+	admin/sheaf/objects.c \
+	admin/sheaf/operand.c \
+	admin/sheaf/put.c \
+	admin/sheaf/sets.c \
+	admin/sheaf/verbs.h
+
+bin_PROGRAMS += bin/sheaf-admin
+bin_sheaf_admin_LDADD = libadmin.la libagent.la
+bin_sheaf_admin_SOURCES = \
+	admin/local/daemon.c admin/local/daemon.h \
+	admin/local/site.c admin/local/site.h \
+	admin/sheaf-admin/cluster.c \
+	admin/sheaf-admin/local.c \
+	admin/sheaf-admin/main.c \
+	admin/sheaf-admin/people.c \
+	admin/sheaf-admin/verbs.h

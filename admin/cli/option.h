@@ -1,0 +1,48 @@
+/* Every option of every tool, so that one word has one meaning throughout. */
+#pragma once
+
+#include "common/base/base.h"
+
+/* In the order in which help shows them. */
+enum option_id {
+    OPTION_RECURSIVE,
+    OPTION_LONG,
+    OPTION_DRY_RUN,
+    OPTION_FORCE,
+    OPTION_OFFSET,
+    OPTION_LENGTH,
+    OPTION_LAYOUT,
+    OPTION_BLOCK_SIZE,
+    OPTION_POLICY,
+    OPTION_DISKS,
+    OPTION_PORT,
+    OPTION_TOKEN_LIFETIME,
+    OPTION_OWNER,
+    OPTION_QUOTA,
+    OPTION_DOMAIN,
+    OPTION_WAIT,
+    OPTION_CONFIG,
+    OPTION_IDENTITY,
+    OPTION_JSON,
+    OPTION_QUIET,
+    OPTION_HELP,
+    OPTION_VERSION,
+    OPTION_COUNT
+};
+
+typedef uint64_t option_set;
+_Static_assert(OPTION_COUNT <= 64, "an option_set has one bit for each option");
+
+#define OPTION_BIT(id) ((option_set)1 << (id))
+#define WITH(name) OPTION_BIT(OPTION_##name)
+#define COMMON_OPTIONS \
+    (WITH(CONFIG) | WITH(IDENTITY) | WITH(JSON) | WITH(QUIET) | WITH(HELP) | WITH(VERSION))
+
+struct option_entry {
+    const char *name;  /* with its dashes */
+    char letter;       /* 0 if it has no short form */
+    const char *value; /* what help calls its value; NULL for a flag */
+    const char *summary;
+};
+
+extern const struct option_entry option_table[OPTION_COUNT];

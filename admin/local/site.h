@@ -1,0 +1,39 @@
+/* The directory of a local cluster: which daemons it has, their ports and their config files. */
+#pragma once
+
+#include "admin/local/daemon.h"
+#include "common/system/net.h"
+
+enum { SITE_DISKS_MAX = 99 };
+
+struct site {
+    char path[PATH_MAX]; /* absolute */
+    int lock;
+    bool exists; /* whether it has a manager's config yet */
+    unsigned port, disk_count;
+    struct daemon daemons[1 + SITE_DISKS_MAX]; /* the manager, then diskI at I */
+};
+#define SITE_NONE ((struct site){.lock = -1})
+
+/* Locks the directory against other commands, and finds the daemons that run. */
+MUST_USE status site_open(struct site *site, const char *path);
+/* For AUTO. Leaves the daemons running. */
+void site_close(struct site *site);
+
+MUST_USE status site_path(const struct site *site, const char *file, char out[PATH_MAX]);
+bool site_has(const struct site *site, const char *file);
+
+/* Where daemon `index` listens. */
+struct address_text site_address(const struct site *site, unsigned index);
+
+/* Sets `port` to `wanted`, or if that is 0 to one with free ports after it for `disks` servers. */
+MUST_USE status site_choose_port(struct site *site, unsigned wanted, unsigned disks);
+
+/* Sets `port` from the manager's config. */
+MUST_USE status site_read_port(struct site *site);
+
+/* These write configs, with relative paths so that the directory can move. */
+MUST_USE status site_add_manager(struct site *site);
+MUST_USE status site_add_disk(struct site *site, const struct public_key *manager);
+/* Also tells a running manager. */
+MUST_USE status site_set_token_lifetime(struct site *site, int64_t milliseconds);

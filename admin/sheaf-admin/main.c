@@ -1,0 +1,32 @@
+/* sheaf-admin(1), the administrator's and disk owner's tool: its table of verbs. */
+#include "admin/sheaf-admin/verbs.h"
+
+static const struct verb verbs[] = {
+    {"local up", "DIR", WITH(DISKS) | WITH(PORT) | WITH(TOKEN_LIFETIME), verb_local_up,
+     "start a whole cluster on this machine"},
+    {"local down", "DIR", 0, verb_local_down, "stop it, and keep its data"},
+    {"status", "", 0, verb_status, "show the cluster's health and disk servers"},
+    {"user add", "NAME KEY", 0, verb_user_add, "let a key log in as user:NAME"},
+    {"user remove", "NAME", 0, verb_user_remove, "end a user's access"},
+    {"user list", "", 0, verb_user_list, "list the users and their keys"},
+    {"tenant add", "NAME", WITH(OWNER) | WITH(QUOTA), verb_tenant_add, "make a tenant"},
+    {"tenant set", "NAME", WITH(OWNER) | WITH(QUOTA), verb_tenant_set,
+     "change a tenant's owner or quota"},
+    {"tenant list", "", 0, verb_tenant_list, "list the tenants and their use"},
+    {"disk add", "NAME KEY", WITH(DOMAIN), verb_disk_add, "enrol a disk server by its key"},
+    {"gc", "", WITH(WAIT), verb_gc, "return the space of removed data"},
+    {"agreement check", "FILE", 0, verb_agreement_check,
+     "print an agreement as it is understood, offline"},
+};
+
+int main(int argc, char **argv)
+{
+    static const struct tool tool = {
+        .name = "sheaf-admin",
+        .summary = "Runs a Sheaf cluster: its users, tenants and disk servers.",
+        .legend = "KEY is a public key, one word. Sizes read 10GB or 1.5TiB; times 90s, 10m or 7d.",
+        .verbs = verbs,
+        .verb_count = COUNT_OF(verbs),
+    };
+    return tool_main(&tool, argc, argv);
+}

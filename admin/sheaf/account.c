@@ -1,0 +1,101 @@
+/* Becoming a user of a cluster: keygen, pubkey, connect and whoami. */
+#include "admin/sheaf/verbs.h"
+
+#include "admin/cli/interrupt.h"
+#include "admin/cli/output.h"
+#include "admin/cli/recorded.h"
+#include "common/base/text.h"
+#include "common/system/file.h"
+#include "common/system/net.h"
+#include "libclient/control.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+static status print_word(const char *field, const char *word)
+{
+    if (output_style.json)
+        return PRINT_FIELDS({field, VAL(word)});
+    print_line("%s", word);
+    return OK;
+}
+
+status verb_keygen(struct command *command)
+{
+    AUTO(identity_free) struct identity *identity = NULL;
+
+    interrupt_defer(NULL); /* lest a copy of the secret stay under a temporary name */
+    TRY(identity_generate(&identity));
+    TRY(identity_save(identity, command->operands[0], NULL));
+    return print_word("key", public_key_word(identity_public(identity)).text);
+}
+
+status verb_pubkey(struct command *command)
+{
+    AUTO(identity_free) struct identity *identity = NULL;
+    const char *given =
+        command->operand_count > 0 ? command->operands[0] : command->options[OPTION_IDENTITY];
+    char path[PATH_MAX];
+
+    TRY(client_identity_path(command->options[OPTION_CONFIG], given, path, sizeof path));
+    TRY(identity_load(path, NULL, &identity));
+    return print_word("key", public_key_word(identity_public(identity)).text);
+}
+
+/* Leaves in `identity` the one that an earlier config for this manager names. */
+static status check_old_config(const char *path, const struct public_key *manager,
+                               char identity[PATH_MAX])
+{
+    struct recorded old;
+
+    status result = recorded_load(path, &old);
+    if (result == NOT_FOUND)
+        return OK;
+    if (result != OK)
+        return fail(CONFLICT, "%s; add --force to replace the file", error_text());
+    if (!SAME(old.manager, *manager))
+        return fail(CONFLICT,
+                    "%s is for another manager: name another file with --config, or add --force",
+                    path);
+    if (*old.identity)
+        text_copy(identity, PATH_MAX, old.identity);
+    return OK;
+}
+
+status verb_connect(struct command *command)
+{
+    const char *address = command->operands[0], *given = command->options[OPTION_IDENTITY];
+    char config[PATH_MAX], identity[PATH_MAX] = "identity", identity_file[PATH_MAX];
+    struct public_key manager;
+
+    TRY(net_check(address));
+    TRY(public_key_parse(command->operands[1], &manager));
+    TRY(client_config_path(command->options[OPTION_CONFIG], config, sizeof config));
+    if (!command_has(command, OPTION_FORCE))
+        TRY(check_old_config(config, &manager, identity));
+    /* In the config, a relative path would be read from the config's folder. */
+    if (given && !realpath(given, identity))
+        return fail(errno == ENOENT ? NOT_FOUND : FAILED, "cannot use the identity %s: %m", given);
+
+    TRY(client_probe(address, &manager));
+    interrupt_defer(NULL);
+    TRY(client_config_save(config, address, &manager, identity));
+    TRY(path_beside(identity_file, config, identity));
+    remark("%s holds that key; wrote %s", address, config);
+    if (access(identity_file, F_OK) != 0)
+        remark("next, run \"sheaf keygen %s\" and send what it prints to the administrator",
+               identity_file);
+    if (!output_style.json)
+        return OK;
+
+    json_auto_t *result = json_object();
+    TRY(field_put_text(result, "config", span_of_text(config)));
+    TRY(field_put_text(result, "identity", span_of_text(identity_file)));
+    return print_json(result);
+}
+
+status verb_whoami(struct command *command)
+{
+    TRY(command_connect(command));
+    return print_word("principal", sheaf_principal(command->session));
+}

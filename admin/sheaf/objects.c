@@ -1,0 +1,187 @@
+/* The verbs that work on names alone: ls, stat, rm and mv. */
+#include "admin/sheaf/verbs.h"
+
+#include "admin/cli/output.h"
+#include "common/base/text.h"
+#include "common/config/quantity.h"
+#include "libclient/sheaf.h"
+
+#include <inttypes.h>
+#include <sys/stat.h>
+#include <time.h>
+
+struct word {
+    char text[48];
+};
+
+static const char *type_name(const struct sheaf_info *info)
+{
+    enum sheaf_type type = info->attributes.type;
+    return type == SHEAF_DIRECTORY ? "dir" : type == SHEAF_LINK ? "link" : "file";
+}
+
+/* As ls(1) shows it. */
+static struct word mode_word(const struct sheaf_info *info)
+{
+    struct word word = {"-rwxrwxrwx"};
+    uint32_t mode = info->attributes.mode;
+
+    if (info->attributes.type != SHEAF_FILE)
+        word.text[0] = type_name(info)[0];
+    for (unsigned bit = 0; bit < 9; bit++)
+        if (!(mode & 1U << bit))
+            word.text[9 - bit] = '-';
+    if (mode & S_ISUID)
+        word.text[3] = mode & S_IXUSR ? 's' : 'S';
+    if (mode & S_ISGID)
+        word.text[6] = mode & S_IXGRP ? 's' : 'S';
+    if (mode & S_ISVTX)
+        word.text[9] = mode & S_IXOTH ? 't' : 'T';
+    return word;
+}
+
+/* RFC 3339, in UTC. */
+static struct word time_word(const struct sheaf_info *info, bool exact)
+{
+    struct word word = {"?"};
+    time_t seconds = info->attributes.modified_seconds;
+    struct tm parts;
+
+    if (!gmtime_r(&seconds, &parts))
+        return word;
+    size_t used = strftime(word.text, sizeof word.text, "%Y-%m-%dT%H:%M:%SZ", &parts);
+    if (exact && used > 0)
+        snprintf(word.text + used - 1, sizeof word.text - used + 1, ".%09" PRIu32 "Z",
+                 info->attributes.modified_nanoseconds);
+    return word;
+}
+
+static status print_as_json(const struct sheaf_info *info)
+{
+    json_auto_t *object = json_object();
+    char mode[16];
+
+    TRY(text_format(mode, sizeof mode, "%04" PRIo32, info->attributes.mode));
+    TRY(field_put_text(object, "name", span_of_text(info->name)));
+    TRY(MESSAGE_PUT(object, {"type", VAL(type_name(info))}, {"size", VAL(info->size)},
+                    {"mode", VAL(mode)}, {"modified", VAL(time_word(info, true).text)}));
+    if (!info->layout)
+        return print_json(object);
+
+    TRY(MESSAGE_PUT(object, {"layout", VAL(info->layout)}, {"tier", VAL("online")}));
+    json_t *disks = message_array(object, "disks");
+    if (!disks)
+        return fail_memory();
+    for (const char *const *disk = info->disks; disk && *disk; disk++)
+        if (json_array_append_new(disks, json_string(*disk)) != 0)
+            return fail_memory();
+    return print_json(object);
+}
+
+/* Names are shown in full, so that any line can be given to another verb. */
+static int print_entry(void *context, const struct sheaf_info *info)
+{
+    const struct command *command = context;
+    const char *slash = info->attributes.type == SHEAF_DIRECTORY ? "/" : "";
+
+    if (output_style.json)
+        return print_as_json(info);
+    if (command_has(command, OPTION_LONG))
+        print_line("%s %14" PRIu64 " %s %s%s", mode_word(info).text, info->size,
+                   time_word(info, false).text, info->name, slash);
+    else
+        print_line("%s%s", info->name, slash);
+    return output_status();
+}
+
+static unsigned recursion(const struct command *command)
+{
+    return command_has(command, OPTION_RECURSIVE) ? SHEAF_RECURSIVE : 0;
+}
+
+status verb_ls(struct command *command)
+{
+    struct operand top;
+
+    TRY(operand_parse(command->operand_count > 0 ? command->operands[0] : "", OPERAND_ANY, &top));
+    TRY(command_connect(command));
+    return sheaf_list(command->session, top.name, recursion(command), print_entry, command);
+}
+
+static void free_info(struct sheaf_info **info)
+{
+    if (*info)
+        sheaf_info_free(*info);
+}
+
+static status print_details(const struct sheaf_info *info)
+{
+    AUTO(buffer_free) struct buffer disks = {0};
+
+    print_line("name:      %s", info->name);
+    print_line("type:      %s", type_name(info));
+    print_line("size:      %" PRIu64 " (%s)", info->size, size_text(info->size).text);
+    print_line("mode:      %04" PRIo32 " (%s)", info->attributes.mode, mode_word(info).text);
+    print_line("modified:  %s", time_word(info, true).text);
+    if (info->layout)
+        print_line("layout:    %s", info->layout);
+    for (const char *const *disk = info->disks; disk && *disk; disk++) {
+        buffer_put_u8(&disks, ' ');
+        buffer_put(&disks, span_of_text(*disk));
+    }
+    if (disks.length > 0)
+        print_line("disks:    %.*s", (int)disks.length, (const char *)disks.data);
+    return buffer_status(&disks);
+}
+
+status verb_stat(struct command *command)
+{
+    AUTO(free_info) struct sheaf_info *info = NULL;
+    struct operand object;
+
+    TRY(operand_parse(command->operands[0], OPERAND_ANY, &object));
+    TRY(command_connect(command));
+    TRY(sheaf_stat(command->session, object.name, &info));
+    return output_style.json ? print_as_json(info) : print_details(info);
+}
+
+static status print_doomed(struct command *command, const char *name)
+{
+    AUTO(free_info) struct sheaf_info *info = NULL;
+
+    status result = sheaf_stat(command->session, name, &info);
+    if (result == DENIED) {
+        remark("%s would be removed; you may not list it", name);
+        return OK;
+    }
+    TRY(result);
+    TRY(print_entry(command, info));
+    if (info->attributes.type != SHEAF_DIRECTORY)
+        return OK;
+    return sheaf_list(command->session, name, SHEAF_RECURSIVE, print_entry, command);
+}
+
+status verb_rm(struct command *command)
+{
+    struct operand object;
+
+    TRY(operand_parse(command->operands[0], OPERAND_OBJECT, &object));
+    TRY(command_connect(command));
+    if (!command_has(command, OPTION_DRY_RUN))
+        return sheaf_remove(command->session, object.name, recursion(command));
+    TRY(sheaf_remove(command->session, object.name, recursion(command) | SHEAF_DRY_RUN));
+    return print_doomed(command, object.name);
+}
+
+status verb_mv(struct command *command)
+{
+    struct operand from, to;
+
+    TRY(operand_parse(command->operands[0], OPERAND_OBJECT, &from));
+    TRY(operand_parse(command->operands[1], OPERAND_OBJECT, &to));
+    if (!*from.parts.path)
+        return fail(INVALID, "%s is a data set, and only what is in one can be moved", from.name);
+    TRY(operand_place(&to, from.name));
+    TRY(command_connect(command));
+    return sheaf_rename(command->session, from.name, to.name);
+}

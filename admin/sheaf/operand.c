@@ -1,0 +1,44 @@
+/* Reading the names of tenants, data sets and objects from the command line. */
+#include "admin/sheaf/verbs.h"
+
+#include "common/base/text.h"
+
+static void update_name(struct operand *operand)
+{
+    const struct object_name *parts = &operand->parts;
+    object_name_format(operand->name, parts->tenant, parts->set, parts->path);
+}
+
+status operand_parse(const char *text, enum operand_kind kind, struct operand *operand)
+{
+    struct object_name *parts = &operand->parts;
+    size_t length = strlen(text);
+    bool slash = length > 1 && text[length - 1] == '/' && text[length - 2] != '/';
+    AUTO(free_pointer) char *name = strndup(text, length - slash);
+
+    if (!name)
+        return fail_memory();
+    TRY(kind == OPERAND_OBJECT ? object_name_parse_in_set(name, parts)
+                               : object_name_parse(name, parts));
+    if (kind == OPERAND_TENANT && (!*parts->tenant || *parts->set))
+        return fail(INVALID, "\"%s\" is not the name of a tenant alone", text);
+    if (kind == OPERAND_SET && (!*parts->set || *parts->path))
+        return fail(INVALID, "\"%s\" is not a data set: write TENANT/SET", text);
+    operand->means_directory = slash || !*parts->path;
+    update_name(operand);
+    return OK;
+}
+
+status operand_place(struct operand *operand, const char *source)
+{
+    char path[PATH_SIZE];
+
+    if (!operand->means_directory)
+        return OK;
+    TRY(path_join(path, operand->parts.path, basename(source)));
+    TRY(path_check(path));
+    TEXT_COPY(operand->parts.path, path);
+    operand->means_directory = false;
+    update_name(operand);
+    return OK;
+}

@@ -1,0 +1,209 @@
+/* sheaf put: a file, a pipe or a tree. */
+#include "admin/sheaf/verbs.h"
+
+#include "admin/cli/interrupt.h"
+#include "admin/cli/output.h"
+#include "admin/cli/progress.h"
+#include "admin/tree/draft.h"
+#include "admin/tree/walk.h"
+#include "common/system/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <time.h>
+#include <unistd.h>
+
+struct put {
+    const char *source;
+    int fd;
+    struct stat facts;
+    struct operand object;
+
+    struct sheaf_upload *upload;
+    struct progress progress;
+    uint64_t expected_bytes, files, missed;
+};
+
+static void put_free(struct put *put)
+{
+    if (put->upload)
+        sheaf_upload_discard(put->upload);
+    interrupt_cuts(-1);
+    close_descriptor(&put->fd);
+}
+
+static void on_progress(void *progress, uint64_t bytes)
+{
+    progress_update(progress, bytes);
+}
+
+static status begin(struct put *put, struct sheaf *session)
+{
+    put->progress = progress_start(!isatty(put->fd));
+    put->progress.total = put->expected_bytes;
+    TRY(sheaf_upload_begin(session, put->object.name, put->expected_bytes, &put->upload));
+    sheaf_upload_watch(put->upload, on_progress, &put->progress);
+    return OK;
+}
+
+static status finish(struct put *put)
+{
+    /* Ctrl-C also ends the writer of a pipe, and what it wrote so far must not pass for all. */
+    TRY(interrupt_check());
+    TRY(sheaf_upload_finish(TAKE(put->upload)));
+    put->progress.done = MAX(put->progress.done, put->expected_bytes);
+    progress_finish(&put->progress, "stored", put->files);
+    if (put->missed > 0)
+        return fail(FAILED, "left out %" PRIu64 " name%s, as reported above; the rest is stored",
+                    put->missed, plural(put->missed));
+    return OK;
+}
+
+/* One file or pipe */
+
+/* What a shell would give a file that it redirected the pipe to. */
+static struct sheaf_attributes attributes_of_pipe(void)
+{
+    struct stat facts = {0};
+    mode_t mask = umask(0);
+
+    umask(mask);
+    facts.st_mode = S_IFREG | (DEFFILEMODE & ~mask);
+    clock_gettime(CLOCK_REALTIME, &facts.st_mtim);
+    return attributes_of(&facts);
+}
+
+static status put_file(struct put *put, struct command *command)
+{
+    bool regular = S_ISREG(put->facts.st_mode);
+    struct sheaf_attributes attributes =
+        regular ? attributes_of(&put->facts) : attributes_of_pipe();
+
+    if (put->object.means_directory && strcmp(put->source, "-") == 0)
+        return fail(INVALID, "standard input has no name: give it one, as in %s/NAME",
+                    put->object.name);
+    TRY(operand_place(&put->object, put->source));
+    if (regular) {
+        off_t position = lseek(put->fd, 0, SEEK_CUR);
+        if (position >= 0 && position < put->facts.st_size)
+            put->expected_bytes = (uint64_t)(put->facts.st_size - position);
+    } else {
+        interrupt_cuts(put->fd);
+    }
+
+    TRY(command_connect(command));
+    TRY(begin(put, command->session));
+    TRY(sheaf_upload_fd(put->upload, "", &attributes, put->fd));
+    put->files++;
+    return finish(put);
+}
+
+/* A tree */
+
+static void on_miss(void *context, const char *path, const char *reason)
+{
+    struct put *put = context;
+    bool slash = put->source[strlen(put->source) - 1] != '/';
+
+    complain("cannot store %s%s%s: %s", put->source, slash ? "/" : "", path, reason);
+    put->missed++;
+}
+
+static status leave_out(struct put *put, const struct walk_entry *entry, const char *reason)
+{
+    on_miss(put, entry->path, reason);
+    return OK;
+}
+
+static status measure(void *context, const struct walk_entry *entry)
+{
+    struct put *put = context;
+    if (S_ISREG(entry->facts.st_mode) || S_ISLNK(entry->facts.st_mode))
+        put->expected_bytes += (uint64_t)entry->facts.st_size;
+    return interrupt_check();
+}
+
+static status store_file(struct put *put, const struct walk_entry *entry)
+{
+    /* The name may have become a link or a FIFO since the walk saw it. */
+    enum { FLAGS = O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC };
+    AUTO(close_descriptor) int fd = openat(entry->parent, entry->name, FLAGS);
+    struct stat facts;
+
+    if (fd < 0 || fstat(fd, &facts) != 0)
+        return leave_out(put, entry, strerror(errno));
+    if (!S_ISREG(facts.st_mode))
+        return leave_out(put, entry, "it was replaced while the tree was being read");
+    struct sheaf_attributes attributes = attributes_of(&facts);
+    put->files++;
+    return sheaf_upload_fd(put->upload, entry->path, &attributes, fd);
+}
+
+static status store_link(struct put *put, const struct walk_entry *entry)
+{
+    char target[PATH_MAX];
+    struct sheaf_attributes attributes = attributes_of(&entry->facts);
+    ssize_t length = readlinkat(entry->parent, entry->name, target, sizeof target);
+
+    if (length < 0 || (size_t)length == sizeof target)
+        return leave_out(put, entry, strerror(length < 0 ? errno : ENAMETOOLONG));
+    return sheaf_upload_bytes(put->upload, entry->path, &attributes, target, (size_t)length);
+}
+
+static status store_directory(struct put *put, const char *path, const struct stat *facts)
+{
+    struct sheaf_attributes attributes = attributes_of(facts);
+    return sheaf_upload_bytes(put->upload, path, &attributes, "", 0);
+}
+
+static status store(void *context, const struct walk_entry *entry)
+{
+    struct put *put = context;
+
+    switch (entry->facts.st_mode & S_IFMT) {
+    case S_IFREG:
+        return store_file(put, entry);
+    case S_IFLNK:
+        return store_link(put, entry);
+    case S_IFDIR:
+        return store_directory(put, entry->path, &entry->facts);
+    case S_IFIFO:
+        return leave_out(put, entry, "it is a FIFO");
+    case S_IFSOCK:
+        return leave_out(put, entry, "it is a socket");
+    default:
+        return leave_out(put, entry, "it is a device");
+    }
+}
+
+/* Two walks and no list, so that the quota is reserved first and memory stays small. */
+static status put_tree(struct put *put, struct command *command)
+{
+    size_t prefix = strlen(put->object.parts.path);
+    size_t taken = prefix > 0 ? MIN(prefix + 1, PATH_SIZE - 1) : 0, longest = PATH_SIZE - 1 - taken;
+
+    if (!command_has(command, OPTION_RECURSIVE))
+        return fail(INVALID, "%s is a directory: add -r to store the tree", put->source);
+    TRY(command_connect(command));
+    TRY(tree_walk(put->fd, &(struct walker){measure, NULL, put, longest}));
+    TRY(begin(put, command->session));
+    TRY(store_directory(put, "", &put->facts));
+    TRY(tree_walk(put->fd, &(struct walker){store, on_miss, put, longest}));
+    return finish(put);
+}
+
+status verb_put(struct command *command)
+{
+    AUTO(put_free) struct put put = {.source = command->operands[0], .fd = -1};
+    bool piped = strcmp(put.source, "-") == 0;
+
+    TRY(operand_parse(command->operands[1], OPERAND_OBJECT, &put.object));
+    if (piped && (fcntl(STDIN_FILENO, F_GETFL) & O_PATH))
+        return fail(INVALID, "standard input is closed");
+    put.fd = piped ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
+                   : open(put.source, O_RDONLY | O_NOCTTY | O_CLOEXEC);
+    if (put.fd < 0 || fstat(put.fd, &put.facts) != 0)
+        return fail(errno == ENOENT ? NOT_FOUND : FAILED, "cannot read %s: %m", put.source);
+    return S_ISDIR(put.facts.st_mode) ? put_tree(&put, command) : put_file(&put, command);
+}
