@@ -80,7 +80,7 @@ void who_free(struct who *who);
 
 /* IPv4 is held as IPv4-mapped IPv6, which is how a socket for both reports it. */
 struct network {
-    uint8_t address[16];
+    uint8_t address[16], mask[16];
     unsigned bits;
 };
 
@@ -112,14 +112,23 @@ struct when {
     size_t network_count;
 };
 
+/* An instant, and how it looks in the zone last asked about. Starts as {.now = now}. */
+struct moment {
+    int64_t now;
+    const struct zone *zone;
+    unsigned day; /* as in struct when; 0 until a zone is asked about */
+    int64_t since_midnight, clocks_change;
+};
+
 /* `value` may be absent. */
 MUST_USE status when_read(const struct config *value, struct zone **zones, struct when *when);
 MUST_USE status when_render(const struct when *when, json_t *condition);
 /* Whether it asks for nothing. */
 bool when_is_open(const struct when *when);
-bool when_test(const struct when *when, const struct facts *facts, struct finding *finding);
+bool when_test(const struct when *when, const struct facts *facts, struct moment *moment,
+               struct finding *finding);
 /* Only the keys that time decides. */
-bool when_test_time(const struct when *when, int64_t now, struct finding *finding);
+bool when_test_time(const struct when *when, struct moment *moment, struct finding *finding);
 void when_free(struct when *when);
 
 /* labels.c */
@@ -170,5 +179,5 @@ static inline bool condition_covers(const struct condition *condition, const cha
     return false;
 }
 
-/* A char * to be freed, for a text that is compared exactly: no blank hides at either end. */
+/* A char * to be freed, for a text that is compared exactly: nothing unseen hides in it. */
 MUST_USE config_reader exact_text_read;

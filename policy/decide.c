@@ -5,6 +5,7 @@ struct request {
     const struct facts *facts;
     enum right right;
     const char *path;
+    struct moment moment;
 };
 
 /* One stakeholder's answer, as it builds up over the conditions that cover the request. */
@@ -37,15 +38,16 @@ static void test_links(const struct condition *condition, const struct facts *fa
         finding_add(finding, "delegate", NO, NEVER);
 }
 
-static void weigh_permit(const struct condition *condition, const struct facts *facts,
+static void weigh_permit(const struct condition *condition, struct request *request,
                          struct answer *answer, struct limits *limits)
 {
+    const struct facts *facts = request->facts;
     struct finding finding = HOLDS;
 
     if (!who_test(&condition->who, facts, &finding))
         return;
     /* Before the links are counted, or a grant to oneself would shed the limits. */
-    if (when_test(&condition->when, facts, &finding)) {
+    if (when_test(&condition->when, facts, &request->moment, &finding)) {
         tighten(limits, &condition->limits);
         test_links(condition, facts, &finding);
     }
@@ -60,14 +62,15 @@ static void weigh_permit(const struct condition *condition, const struct facts *
 }
 
 /* A forbid is passed only if it surely does not apply, and a require only if it surely does. */
-static void weigh_restriction(const struct condition *condition, const struct facts *facts,
+static void weigh_restriction(const struct condition *condition, struct request *request,
                               struct answer *answer, struct limits *limits)
 {
+    const struct facts *facts = request->facts;
     struct finding finding = HOLDS;
     bool required = condition->effect == REQUIRE;
 
     if (who_test(&condition->who, facts, &finding) &&
-        when_test(&condition->when, facts, &finding) && required)
+        when_test(&condition->when, facts, &request->moment, &finding) && required)
         test_links(condition, facts, &finding);
     if (finding.truth != (required ? YES : NO) && !answer->refusal) {
         answer->refusal = condition;
@@ -78,7 +81,7 @@ static void weigh_restriction(const struct condition *condition, const struct fa
     answer->tolerated_links = MIN(answer->tolerated_links, condition->limits.delegate);
 }
 
-static struct answer ask(const struct policy *policy, const struct request *request,
+static struct answer ask(const struct policy *policy, struct request *request,
                          struct limits *limits)
 {
     struct answer answer = {.unhindered_until = NEVER, .tolerated_links = DELEGATE_MAX};
@@ -88,9 +91,9 @@ static struct answer ask(const struct policy *policy, const struct request *requ
         if (!(condition->rights & request->right) || !condition_covers(condition, request->path))
             continue;
         if (condition->effect == PERMIT)
-            weigh_permit(condition, request->facts, &answer, limits);
+            weigh_permit(condition, request, &answer, limits);
         else
-            weigh_restriction(condition, request->facts, &answer, limits);
+            weigh_restriction(condition, request, &answer, limits);
     }
     return answer;
 }
@@ -105,8 +108,7 @@ static void cite(struct decision *decision, const struct stake *stake, enum grou
     decision->unknown = finding.truth == UNKNOWN;
 }
 
-static bool consents(const struct stake *stake, const struct request *request,
-                     struct decision *decision)
+static bool consents(const struct stake *stake, struct request *request, struct decision *decision)
 {
     /* The owner is asked too: its file cannot refuse it, but can slow it or put it inside TLS. */
     struct answer answer = ask(stake->policy, request, &decision->limits);
@@ -146,7 +148,7 @@ void policy_decide(const struct stake *stakes, size_t count, const struct facts 
     for (; rights != 0; rights &= rights - 1) {
         decision->right = (enum right)(rights & -rights);
         decision->ground = GROUND_NO_POLICY;
-        struct request request = {facts, decision->right, path};
+        struct request request = {facts, decision->right, path, {.now = facts->now}};
         for (size_t i = 0; i < count; i++)
             if (!consents(&stakes[i], &request, decision))
                 return;
@@ -168,7 +170,7 @@ static bool is_permit_for(const struct condition *condition, const struct facts 
     struct finding finding = HOLDS;
     return condition->effect == PERMIT && condition->rights & right &&
            who_test(&condition->who, facts, &finding) &&
-           when_test(&condition->when, facts, &finding);
+           when_test(&condition->when, facts, &(struct moment){.now = facts->now}, &finding);
 }
 
 /*

@@ -89,7 +89,7 @@ static bool time_will_come(const struct when *when, int64_t now)
     /* A schedule repeats weekly, and no hour is skipped by the clocks two weeks running. */
     for (int64_t time = start; time < start + 15 * DAY;) {
         struct finding finding = HOLDS;
-        if (when_test_time(when, time, &finding))
+        if (when_test_time(when, &(struct moment){.now = time}, &finding))
             return true;
         time = finding.until;
     }

@@ -45,7 +45,7 @@ static bool parse_network(const char *text, struct network *network)
 status network_read(const struct config *value, void *out)
 {
     struct network *network = out;
-    struct network written;
+    struct network written = {0};
     const char *text;
 
     TRY(config_text(value, &text));
@@ -53,8 +53,10 @@ status network_read(const struct config *value, void *out)
         return config_fail(
             value, "\"%.60s\" is not a network: write it like 192.0.2.0/24 or 2001:db8::/32", text);
     *network = written;
-    for (unsigned i = 0; i < ADDRESS_SIZE; i++)
-        network->address[i] &= mask_of(network, i);
+    for (unsigned i = 0; i < ADDRESS_SIZE; i++) {
+        network->mask[i] = mask_of(network, i);
+        network->address[i] &= network->mask[i];
+    }
     if (!SAME(network->address, written.address))
         return config_fail(value,
                            "\"%s\" is ambiguous: write %s for the network, or the address alone "
@@ -80,11 +82,11 @@ struct network_text network_text(const struct network *network)
 /* The families are kept apart, or ::/0 would take in all of IPv4. */
 static bool network_holds(const struct network *network, const uint8_t *address)
 {
-    unsigned whole = network->bits / 8;
-    return is_ipv4(network->address) == is_ipv4(address) &&
-           memcmp(network->address, address, whole) == 0 &&
-           (whole == ADDRESS_SIZE ||
-            (address[whole] & mask_of(network, whole)) == network->address[whole]);
+    uint8_t masked[ADDRESS_SIZE];
+
+    for (size_t i = 0; i < ADDRESS_SIZE; i++)
+        masked[i] = address[i] & network->mask[i];
+    return SAME(masked, network->address) && is_ipv4(masked) == is_ipv4(address);
 }
 
 enum truth networks_hold(const struct network *networks, size_t count, const struct sockaddr *peer)

@@ -42,6 +42,19 @@ static bool ends_in_blank(const char *text)
     return false;
 }
 
+/* Control characters, and those without width that come along from a web page. */
+static status refuse_invisible(const char *text)
+{
+    for (size_t length = 1; *text && length > 0; text += length) {
+        uint32_t c;
+        length = text_character(text, &c);
+        if (c < 0x20 || (c >= 0x7f && c < 0xa0) || c == 0xad || c == 0x200b || c == 0x2060 ||
+            c == 0xfeff)
+            return fail(INVALID, "this holds the invisible character U+%04X: take it out", c);
+    }
+    return OK;
+}
+
 status exact_text_read(const struct config *value, void *out)
 {
     const char *text;
@@ -49,9 +62,20 @@ status exact_text_read(const struct config *value, void *out)
     TRY(config_text(value, &text));
     if (!*text)
         return config_fail(value, "this cannot be empty");
+    TRY(config_check(value, refuse_invisible(text)));
     if (skip_blanks(text) != text || ends_in_blank(text))
         return config_fail(value, "\"%.80s\" starts or ends with a space: take it out", text);
     return config_string(value, out);
+}
+
+/* Refusals and the audit log quote it. */
+static status read_name(const struct config *value, void *out)
+{
+    const char *text;
+
+    TRY(config_text(value, &text));
+    TRY(config_check(value, refuse_invisible(text)));
+    return config_check(value, text_format(out, CONDITION_NAME_SIZE, "%s", text));
 }
 
 static status read_effect(const struct config *value, void *out)
@@ -171,7 +195,7 @@ static status read_condition(const struct config *value, void *out)
     TRY(ARRAY_GROW(policy->conditions, policy->count));
     struct condition *condition = &policy->conditions[policy->count++];
     TRY(text_format(name, sizeof name, "#%zu", policy->count));
-    TRY(CONFIG_READ(value, {"name", AS_TEXT(name), NOT_EMPTY},
+    TRY(CONFIG_READ(value, {"name", AS(read_name, name), NOT_EMPTY},
                     {"effect", AS(read_effect, condition->effect), REQUIRED},
                     {"rights", AS(read_rights, condition->rights), REQUIRED, NOT_EMPTY},
                     {"paths", AS_TEXTS(read_path, condition->paths), NOT_EMPTY},

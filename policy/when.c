@@ -225,27 +225,38 @@ static bool within_hours(const struct when *when, int64_t clock, int64_t *wait)
     return within;
 }
 
-static bool test_schedule(const struct when *when, int64_t now, struct finding *finding)
+/* A policy's conditions mostly share a zone, and this is the dearest part of testing one. */
+static void view_from(struct moment *moment, const struct zone *zone)
 {
-    int64_t clocks_change;
-    int64_t local = now + zone_offset(when->zone, now, &clocks_change);
+    if (moment->day && moment->zone == zone)
+        return;
+    int64_t local = moment->now + zone_offset(zone, moment->now, &moment->clocks_change);
     int64_t day = day_of_time(local);
-    int64_t clock = local - day * DAY;
-
-    if (when->days) {
-        bool today = when->days & day_bit(weekday_of_day(day));
-        if (!finding_add(finding, "days", today ? YES : NO, MIN(now + DAY - clock, clocks_change)))
-            return false;
-    }
-    if (when->hour_count == 0)
-        return true;
-    int64_t wait;
-    bool within = within_hours(when, clock, &wait);
-    return finding_add(finding, "hours", within ? YES : NO, MIN(now + wait, clocks_change));
+    moment->zone = zone;
+    moment->day = day_bit(weekday_of_day(day));
+    moment->since_midnight = local - day * DAY;
 }
 
-bool when_test_time(const struct when *when, int64_t now, struct finding *finding)
+static bool test_schedule(const struct when *when, struct moment *moment, struct finding *finding)
 {
+    view_from(moment, when->zone);
+    int64_t midnight = moment->now + DAY - moment->since_midnight;
+    if (when->days && !finding_add(finding, "days", when->days & moment->day ? YES : NO,
+                                   MIN(midnight, moment->clocks_change)))
+        return false;
+    if (when->hour_count == 0)
+        return true;
+
+    int64_t wait;
+    bool within = within_hours(when, moment->since_midnight, &wait);
+    return finding_add(finding, "hours", within ? YES : NO,
+                       MIN(moment->now + wait, moment->clocks_change));
+}
+
+bool when_test_time(const struct when *when, struct moment *moment, struct finding *finding)
+{
+    int64_t now = moment->now;
+
     if (!depends_on_time(when))
         return true;
     if (now <= 0)
@@ -255,7 +266,7 @@ bool when_test_time(const struct when *when, int64_t now, struct finding *findin
     if (now < when->after)
         return finding_add(finding, "after", NO, when->after);
     return finding_add(finding, "before", YES, when->before) &&
-           (!has_schedule(when) || test_schedule(when, now, finding));
+           (!has_schedule(when) || test_schedule(when, moment, finding));
 }
 
 static enum truth logged_in_by(const struct when *when, enum auth auth)
@@ -263,7 +274,8 @@ static enum truth logged_in_by(const struct when *when, enum auth auth)
     return auth == AUTH_UNKNOWN ? UNKNOWN : when->auth & auth ? YES : NO;
 }
 
-bool when_test(const struct when *when, const struct facts *facts, struct finding *finding)
+bool when_test(const struct when *when, const struct facts *facts, struct moment *moment,
+               struct finding *finding)
 {
     if (when->auth && !finding_add(finding, "auth", logged_in_by(when, facts->auth), NEVER))
         return false;
@@ -271,5 +283,5 @@ bool when_test(const struct when *when, const struct facts *facts, struct findin
         !finding_add(finding, "networks",
                      networks_hold(when->networks, when->network_count, facts->peer), NEVER))
         return false;
-    return when_test_time(when, facts->now, finding);
+    return when_test_time(when, moment, finding);
 }

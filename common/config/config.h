@@ -51,7 +51,8 @@ struct config_slot {
 #define AS(reader, lvalue) \
     ((struct config_slot){CONFIG_CUSTOM, {.at = &(lvalue)}, .read = (reader)})
 /* The same, where the compiler checks that `lvalue` has the type that `reader` writes. */
-#define AS_TYPED(type, reader, lvalue) AS(reader, *_Generic(&(lvalue), type *: &(lvalue)))
+#define AS_TYPED(type, reader, lvalue) \
+    AS(reader, *_Generic(&(lvalue), __typeof__(type) *: &(lvalue)))
 
 #define AS_TEXT(array) ((struct config_slot){CONFIG_TEXT, INTO_TEXT(array)})
 #define AS_NUMBER(lvalue, least, most) \
@@ -69,8 +70,8 @@ struct config_slot {
  * Sets `pointer` to a new array of `length` elements, each zeroed and then filled by `reader`.
  * The caller frees it, after a failure too.
  */
-#define AS_LIST(reader, pointer, length)                                                  \
-    ((struct config_slot){CONFIG_LIST, {.at = &(pointer), .size = sizeof(__typeof__(*(pointer)))}, \
+#define AS_LIST(reader, pointer, length)                                      \
+    ((struct config_slot){CONFIG_LIST, {.at = &(pointer), .size = sizeof *(pointer)}, \
                           .read = (reader), .count = &(length)})
 /* clang-format on */
 

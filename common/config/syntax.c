@@ -132,6 +132,8 @@ static status pass_string(struct scanner *scanner)
         uint32_t c;
         if (*scanner->at == '\\') {
             scanner->at++;
+            if (strncmp(scanner->at, "u0000", 5) == 0)
+                return mistake(scanner, "a text cannot hold the character \\u0000");
             if (!*scanner->at || !strchr("\"\\/bfnrtu", *scanner->at))
                 return mistake(scanner, "a backslash in a text must be doubled");
         }
@@ -164,6 +166,8 @@ static status pass_token(struct scanner *scanner)
 
     if (first == '"')
         return pass_string(scanner);
+    if (strncmp(scanner->at, "```", 3) == 0)
+        return mistake(scanner, "take out the lines with ```, which came with the pasted text");
     if (text_character(scanner->at, &c) > 0 && (c == '\'' || (c >= 0x2018 && c <= 0x201f)))
         return mistake(scanner, "write texts in straight double quotes (\")");
     scanner->at++;
@@ -192,8 +196,10 @@ static status explain(const char *origin, const json_error_t *error)
         hint = ": keep one of the two";
     else if (json_error_code(error) == json_error_premature_end_of_input)
         hint = ": the file is cut short, or a bracket is missing";
-    else if (strstr(error->text, "string or '}' expected") || strstr(error->text, "invalid token"))
-        hint = ": keys and texts need double quotes, with one comma between entries";
+    else if (strstr(error->text, "invalid token"))
+        hint = ": expected a text in double quotes, a number, true or false";
+    else if (strstr(error->text, "string or '}' expected"))
+        hint = ": a key needs double quotes, and entries have one comma between them";
     else if (strstr(error->text, "'}' expected") || strstr(error->text, "']' expected"))
         hint = ": is a comma missing before it?";
     return fail(INVALID, "%s: line %d: %s%s", origin, error->line, error->text, hint);
