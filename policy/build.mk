@@ -7,3 +7,10 @@ libpolicy_la_SOURCES = \
 	policy/network.c policy/when.c policy/who.c \
 	policy/policy.c policy/policy.h \
 	policy/zone.c policy/zone.h
+
+policyexamplesdir = $(docdir)/examples/policies
+dist_policyexamples_DATA = \
+	policy/examples/clinic.json policy/examples/ethics-board.json policy/examples/clinic.decisions \
+	policy/examples/embargo.json policy/examples/embargo.decisions \
+	policy/examples/instrument.json policy/examples/instrument.decisions \
+	policy/examples/lab.json policy/examples/lab.decisions
