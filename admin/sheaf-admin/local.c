@@ -8,6 +8,7 @@
 #include "admin/cli/output.h"
 #include "admin/cli/recorded.h"
 #include "admin/local/site.h"
+#include "common/config/calendar.h"
 #include "common/config/quantity.h"
 #include "common/system/clock.h"
 #include "common/system/file.h"
@@ -40,8 +41,9 @@ static status read_wishes(const struct command *command, struct wishes *wishes)
     TRY(command_number(command, OPTION_PORT, 1, UINT16_MAX, &wishes->port));
     if (lifetime && duration_parse(lifetime, &wishes->token_lifetime) != OK)
         return fail(INVALID, "--token-lifetime: %s", error_text());
-    if (lifetime && wishes->token_lifetime < SECOND)
-        return fail(INVALID, "--token-lifetime must be 1s or more");
+    /* The manager's own bounds: a config that it refuses must not be written. */
+    if (lifetime && (wishes->token_lifetime < SECOND || wishes->token_lifetime > DAY))
+        return fail(INVALID, "--token-lifetime must be from 1s to 24h");
     return OK;
 }
 
