@@ -11,4 +11,6 @@ libsecurity_la_SOURCES = \
 	security/keys/key_file.c security/keys/key_file.h \
 	security/keys/secret.c security/keys/secret.h \
 	security/keys/signing.c security/keys/signing.h \
+	security/login.c security/login.h \
+	security/setting.c security/setting.h \
 	security/token.c security/token.h

@@ -37,7 +37,7 @@ status disk_request_decode(struct span bytes, struct disk_request *request)
 
     *request = (struct disk_request){.op = reader_u8(&in)};
     request->slot = reader_u8(&in);
-    reader_require(&in, request->op >= DISK_TOKEN && request->op <= DISK_SEAL);
+    reader_require(&in, request->op >= DISK_TOKEN && request->op <= DISK_ABANDON);
     reader_require(&in, request->slot < DISK_TOKEN_SLOTS);
     if (request->op == DISK_TOKEN) {
         request->token = reader_sized(&in);
@@ -50,7 +50,7 @@ status disk_request_decode(struct span bytes, struct disk_request *request)
     request->offset = reader_u32(&in);
     request->length = reader_u32(&in);
     reader_require(&in, request->shard.lane < LANES_MAX && request->offset <= LANE_BYTES_MAX);
-    reader_require(&in, request->length > 0);
+    reader_require(&in, (request->length == 0) == (request->op == DISK_ABANDON));
     reader_require(&in,
                    request->length <= (request->op == DISK_READ ? DISK_READ_MAX : DISK_BODY_MAX));
     if (disk_op_has_body(request->op))

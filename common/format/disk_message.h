@@ -15,8 +15,9 @@ enum {
 enum disk_op {
     DISK_TOKEN = 1, /* puts a token in a slot; has no reply */
     DISK_READ,
-    DISK_WRITE, /* one cell of a new shard */
-    DISK_SEAL,  /* the index; makes the shard durable, and is answered by a receipt */
+    DISK_WRITE,   /* one cell of a new shard */
+    DISK_SEAL,    /* the index; makes the shard durable, and is answered by a receipt */
+    DISK_ABANDON, /* drops an unsealed shard of this connection; has no reply */
 };
 
 struct shard_name {

@@ -10,7 +10,7 @@ enum {
     PAGE_ENTRIES_MAX = 1024, /* in a page of a listing, in a plan and in a commit */
     PLAN_SEGMENTS_MAX = 32,
     PLAN_EXTENTS_MAX = 2048,
-    PLAN_SERVERS_MAX = 256,
+    PLAN_SERVERS_MAX = 1024,
 };
 
 enum entry_type { ENTRY_FILE, ENTRY_DIRECTORY, ENTRY_LINK };

@@ -3,6 +3,10 @@
 
 #include "security/keys/signing.h"
 
+/* The labels of the boxes in which a manager releases keys, bound to a lease or a segment. */
+#define PLAN_KEYS_LABEL "sheaf plan keys"
+#define CHECK_KEY_LABEL "sheaf check key"
+
 /* Fresh for each write; stored only sealed to the data set's public key. */
 struct write_secret {
     struct secret secret;

@@ -1,0 +1,306 @@
+/* Moving requests in and replies out, without ever waiting. */
+#include "daemons/disk/connection.h"
+
+#include "common/system/clock.h"
+#include "common/system/file.h"
+#include "common/system/log.h"
+
+#include <errno.h>
+#include <sys/sendfile.h>
+#include <unistd.h>
+
+enum {
+    CONNECTIONS_MAX = 4096,
+    STRANGERS_MAX = 1024,
+    JOBS_MAX = 64,     /* past this a connection's requests wait in its socket */
+    STEPS_A_TURN = 16, /* then other connections have theirs */
+    TLS_PIECE = 64 << 10,
+    STRANGER_TIME = 10 * SECOND,
+    IDLE_TIME = 2 * SECOND,
+    SILENT_TIME = 10 * MINUTE,
+};
+
+static void connection_free(struct connection *connection)
+{
+    uploads_abandon(connection, NULL);
+    reads_forget(connection);
+    for (size_t i = 0; i < DISK_TOKEN_SLOTS; i++)
+        pass_release(&connection->slots[i].pass);
+    free(connection->cell);
+    free(connection);
+}
+
+static void job_free(struct job *job)
+{
+    if (!job)
+        return;
+    job->connection->job_count--;
+    pass_release(&job->pass);
+    shard_release(&job->shard);
+    free(job);
+}
+
+static void connection_close(struct connection *connection)
+{
+    struct server *server = connection->server;
+
+    TAILQ_REMOVE(connection->known ? &server->connections : &server->strangers, connection, next);
+    --*(connection->known ? &server->connection_count : &server->stranger_count);
+    connection->closed = true;
+    watch_stop(&connection->watch);
+    channel_free(&connection->channel);
+
+    job_free(TAKE(connection->receiving));
+    job_free(TAKE(connection->sending));
+    for (struct job *job = STAILQ_FIRST(&connection->replies), *next; job; job = next) {
+        next = STAILQ_NEXT(job, next);
+        job_free(job);
+    }
+    if (connection->job_count == 0)
+        connection_free(connection);
+}
+
+void job_reply(struct job *job)
+{
+    struct connection *connection = job->connection;
+
+    if (!connection->closed) {
+        STAILQ_INSERT_TAIL(&connection->replies, job, next);
+        watch_poke(&connection->watch);
+        return;
+    }
+    job_free(job);
+    if (connection->job_count == 0)
+        connection_free(connection);
+}
+
+void connection_recognise(struct connection *connection)
+{
+    struct server *server = connection->server;
+    if (connection->known)
+        return;
+    connection->known = true;
+    TAILQ_REMOVE(&server->strangers, connection, next);
+    TAILQ_INSERT_TAIL(&server->connections, connection, next);
+    server->stranger_count--;
+    server->connection_count++;
+}
+
+static status receive_body(struct connection *connection, bool *moved)
+{
+    struct job *job = connection->receiving;
+    const struct disk_request *request = &job->request;
+    size_t before = connection->received;
+
+    if (!connection->cell && !(connection->cell = malloc(DISK_BODY_MAX)))
+        return fail_memory();
+    TRY(channel_receive_body(connection->channel, request->inside_tls, connection->cell,
+                             request->length, &connection->received));
+    *moved = connection->received > before;
+    if (connection->received < request->length)
+        return OK;
+    TRY(channel_check_body(connection->channel, (struct span){connection->cell, request->length},
+                           request->body_tag));
+    request_start(TAKE(connection->receiving));
+    return OK;
+}
+
+static status receive_request(struct connection *connection, bool *moved)
+{
+    struct span frame;
+    struct disk_request request;
+
+    TRY(channel_receive_frame(connection->channel, DISK_MESSAGE_MAX, &frame, moved));
+    if (!*moved)
+        return OK;
+    TRY(disk_request_decode(frame, &request));
+    if (request.op == DISK_TOKEN) {
+        request_take_token(connection, &request);
+        return OK;
+    }
+    if (request.op == DISK_ABANDON) {
+        uploads_abandon(connection, &request.shard);
+        return OK;
+    }
+
+    struct job *job = malloc(sizeof *job);
+    if (!job)
+        return fail_memory();
+    *job = (struct job){.connection = connection, .request = request};
+    connection->job_count++;
+    connection->received = 0;
+    if (disk_op_has_body(request.op))
+        connection->receiving = job;
+    else
+        request_start(job);
+    return OK;
+}
+
+static bool can_receive(const struct connection *connection)
+{
+    return connection->receiving ? !connection->writing : connection->job_count < JOBS_MAX;
+}
+
+static bool has_body(const struct job *job)
+{
+    return job->request.op == DISK_READ && job->code == OK;
+}
+
+static status begin_reply(struct connection *connection)
+{
+    AUTO(buffer_free) struct buffer frame = {0};
+    struct job *job = STAILQ_FIRST(&connection->replies);
+
+    STAILQ_REMOVE_HEAD(&connection->replies, next);
+    connection->sending = job;
+    connection->header_sent = false;
+    connection->sent = 0;
+    /* A reader that stalls must not keep what it asked for before a revocation. */
+    if (has_body(job))
+        job_judge(job, gate_recheck(job->pass, &job->request));
+    disk_reply_encode(
+        &frame, &(struct disk_reply){
+                    job->request.id, job->code, job->stale, {job->detail, job->detail_length}});
+    TRY(buffer_status(&frame));
+    return channel_queue_frame(connection->channel, buffer_span(&frame));
+}
+
+/* The shard's pages are cached by now. With the header gone, a failure can only cut the line. */
+static status send_body(struct connection *connection, const struct job *job)
+{
+    off_t at = SHARD_HEADER_SIZE + (off_t)job->request.offset + (off_t)connection->sent;
+    size_t left = job->request.length - connection->sent;
+    uint8_t piece[TLS_PIECE];
+
+    ssize_t n = job->request.inside_tls
+                    ? pread(job->shard->fd, piece, MIN(left, sizeof piece), at)
+                    : sendfile(channel_fd(connection->channel), job->shard->fd, &at, left);
+    if (n == 0)
+        return fail(DAMAGED, "a shard was cut short while it was sent");
+    if (n < 0)
+        return errno == EAGAIN || errno == EINTR ? OK : fail(UNAVAILABLE, "%m");
+    connection->sent += (size_t)n;
+    if (job->request.inside_tls)
+        return channel_queue_body(connection->channel, (struct span){piece, (size_t)n});
+    return OK;
+}
+
+static status send_reply(struct connection *connection, bool *moved)
+{
+    if (!connection->sending)
+        TRY(begin_reply(connection));
+
+    const struct job *job = connection->sending;
+    size_t length = has_body(job) ? job->request.length : 0;
+    size_t before = connection->sent;
+
+    if (!connection->header_sent || job->request.inside_tls) {
+        TRY(channel_flush(connection->channel, before < length));
+        if (channel_queued(connection->channel) > 0)
+            return OK;
+        connection->header_sent = true;
+    }
+    if (before < length)
+        TRY(send_body(connection, job));
+    /* A short sendfile() means that the socket is full. */
+    *moved = connection->sent == length || job->request.inside_tls;
+    if (connection->sent > before)
+        connection->active = clock_steady();
+    if (before == length || (connection->sent == length && !job->request.inside_tls))
+        job_free(TAKE(connection->sending));
+    return OK;
+}
+
+static bool has_output(const struct connection *connection)
+{
+    return connection->sending || !STAILQ_EMPTY(&connection->replies);
+}
+
+static status serve(struct connection *connection)
+{
+    if (!connection->shaken)
+        TRY(channel_handshake(connection->channel, &connection->shaken));
+    if (!connection->shaken)
+        return watch_set(&connection->watch, true, channel_queued(connection->channel) > 0);
+
+    bool moved = true;
+    for (unsigned i = 0; moved && i < STEPS_A_TURN && can_receive(connection); i++) {
+        TRY(connection->receiving ? receive_body(connection, &moved)
+                                  : receive_request(connection, &moved));
+        if (moved)
+            connection->active = clock_steady();
+    }
+    moved = true;
+    for (unsigned i = 0; moved && i < STEPS_A_TURN && has_output(connection); i++) {
+        moved = false;
+        TRY(send_reply(connection, &moved));
+    }
+    if (can_receive(connection) && channel_has_input(connection->channel))
+        watch_poke(&connection->watch);
+    return watch_set(&connection->watch, can_receive(connection), has_output(connection));
+}
+
+static void on_ready(evutil_socket_t fd, short what, void *argument)
+{
+    struct connection *connection = argument;
+
+    (void)fd, (void)what;
+    status result = serve(connection);
+    if (result == OK)
+        return;
+    if (result != UNAVAILABLE)
+        log_limited("dropped %s: %s", connection->peer.text, error_text());
+    connection_close(connection);
+}
+
+status connection_open(struct server *server, int fd, const struct net_address *peer)
+{
+    AUTO(channel_free) struct channel *channel = NULL;
+
+    TRY(channel_new(server->endpoint, fd, DISK_PROTOCOL, NULL, &channel));
+    if (server->connection_count >= CONNECTIONS_MAX)
+        return fail(UNAVAILABLE, "there are %d connections already", CONNECTIONS_MAX);
+    /* The oldest goes, so that idle strangers cannot keep out a client that has a token. */
+    if (server->stranger_count >= STRANGERS_MAX)
+        connection_close(TAILQ_FIRST(&server->strangers));
+
+    struct connection *connection = calloc(1, sizeof *connection);
+    if (!connection)
+        return fail_memory();
+    connection->server = server;
+    connection->peer = net_host_text(peer);
+    connection->channel = TAKE(channel);
+    connection->opened = connection->active = clock_steady();
+    STAILQ_INIT(&connection->replies);
+    TAILQ_INSERT_TAIL(&server->strangers, connection, next);
+    server->stranger_count++;
+    watch_init(&connection->watch, &server->loop, fd, on_ready, connection);
+    watch_poke(&connection->watch);
+    return OK;
+}
+
+static void sweep(struct connection_list *list, int64_t now)
+{
+    for (struct connection *connection = TAILQ_FIRST(list), *next; connection; connection = next) {
+        next = TAILQ_NEXT(connection, next);
+        if (connection->known ? now - connection->active > SILENT_TIME
+                              : now - connection->opened > STRANGER_TIME) {
+            connection_close(connection);
+        } else if (connection->job_count == 0 && now - connection->active > IDLE_TIME) {
+            reads_forget(connection);
+            free(TAKE(connection->cell));
+        }
+    }
+}
+
+void connections_sweep(struct server *server)
+{
+    sweep(&server->strangers, clock_steady());
+    sweep(&server->connections, clock_steady());
+}
+
+void connections_close(struct server *server)
+{
+    sweep(&server->strangers, INT64_MAX);
+    sweep(&server->connections, INT64_MAX);
+}

@@ -1,0 +1,97 @@
+/* A client's connection and the requests on it. All of this belongs to the event loop's thread. */
+#pragma once
+
+#include "daemons/disk/server.h"
+#include "daemons/disk/store/draft.h"
+#include "security/channel/channel.h"
+
+enum { OPEN_SHARDS = 4, UPLOADS_MAX = 16 };
+
+struct upload;
+
+/* One request, from its arrival to the last byte of its reply. */
+struct job {
+    struct connection *connection;
+    struct disk_request request;
+    struct pass *pass;
+    struct shard *shard;   /* to read from */
+    struct upload *upload; /* to write to */
+    uint8_t *body;
+    uint32_t crc;
+
+    status code;
+    bool stale;
+    uint8_t detail[200];
+    size_t detail_length;
+
+    /* While a disk's worker has it. */
+    struct task task;
+    status (*work)(struct job *job);
+    void (*then)(struct job *job);
+
+    STAILQ_ENTRY(job) next;
+};
+
+struct token_slot {
+    struct pass *pass;
+    struct verdict refusal; /* why there is no pass */
+};
+
+struct connection {
+    struct server *server;
+    struct address_text peer;
+    struct channel *channel;
+    struct watch watch;
+    TAILQ_ENTRY(connection) next;
+    bool shaken, known, closed;
+    int64_t opened, active; /* on clock_steady() */
+    unsigned job_count;     /* a closed connection is freed with its last job */
+
+    struct token_slot slots[DISK_TOKEN_SLOTS];
+    struct shard *shards[OPEN_SHARDS]; /* the latest first */
+    struct upload *uploads[UPLOADS_MAX];
+
+    struct job *receiving; /* whose body is arriving */
+    size_t received;
+    uint8_t *cell; /* the one buffer for bodies */
+    bool writing;  /* a worker has that buffer */
+
+    STAILQ_HEAD(, job) replies;
+    struct job *sending;
+    bool header_sent;
+    size_t sent;
+};
+
+/* connection.c moves the bytes */
+
+/* Takes over `fd`. */
+MUST_USE status connection_open(struct server *server, int fd, const struct net_address *peer);
+/* Ends what has stalled, and takes files and memory from what is idle. */
+void connections_sweep(struct server *server);
+void connections_close(struct server *server);
+/* The peer has shown a true token. */
+void connection_recognise(struct connection *connection);
+/* Queues the reply, and so ends the job. */
+void job_reply(struct job *job);
+
+/* request.c decides */
+
+void request_take_token(struct connection *connection, const struct disk_request *request);
+/* Passes the gate, then starts the work. The body has arrived and is authentic. */
+void request_start(struct job *job);
+/* Sets the job's result from a verdict, and returns whether it may go on. */
+bool job_judge(struct job *job, struct verdict verdict);
+/* Sets the job's result from a status and this thread's latest sentence. */
+void job_conclude(struct job *job, status result);
+/* Runs `work` on one of the disk's workers, concludes, and calls `then` back on the loop. */
+void job_defer(struct job *job, struct disk *disk, status (*work)(struct job *job),
+               void (*then)(struct job *job));
+struct shard_key job_shard_key(const struct job *job);
+
+/* read.c and upload.c act. Each ends in job_reply(). */
+
+void read_start(struct job *job);
+void reads_forget(struct connection *connection);
+void upload_start(struct job *job);
+/* Drops the connection's own drafts of that shard, or of all if NULL. That needs no token. */
+void uploads_abandon(struct connection *connection, const struct shard_name *shard);

@@ -1,0 +1,178 @@
+/*
+ * Heartbeats. The server always has one request open at each manager, which answers when it has
+ * news or after a second. So revocations and deletions arrive at once, and nobody connects to us
+ * with authority.
+ */
+#include "common/base/text.h"
+#include "common/format/entry.h"
+#include "common/system/clock.h"
+#include "common/system/log.h"
+#include "daemons/disk/server.h"
+#include "daemons/disk/store/shard.h"
+#include "security/channel/exchange.h"
+
+enum { ANSWER_WITHIN = 20 * SECOND, RETRY_FIRST = 50, RETRY_LONGEST = SECOND };
+
+/* One connection to a manager. */
+struct contact {
+    struct patron *patron;
+    char address[ADDRESS_SIZE];
+    struct channel *channel;
+    uint64_t serial; /* of the latest revocation that is in force here */
+    json_t *deleted; /* since the latest heartbeat */
+    bool answered;
+};
+
+static struct patience patience_of(const struct patron *patron, int64_t wait)
+{
+    return (struct patience){clock_steady() + wait, patron->server->stop_fd};
+}
+
+static void current_address(struct patron *patron, char address[ADDRESS_SIZE])
+{
+    LOCKED(&patron->lock);
+    text_copy(address, ADDRESS_SIZE, patron->address);
+}
+
+static status read_keys(const struct patron *patron, const json_t *reply, struct news *news)
+{
+    json_t *list;
+
+    TRY(message_list(reply, "token_keys", TOKEN_KEYS_MAX, &list));
+    for (; news->key_count < json_array_size(list); news->key_count++) {
+        struct token_key *key = &news->keys[news->key_count];
+        TRY(MESSAGE_GET(json_array_get(list, news->key_count), {"number", INTO(key->number)},
+                        {"key", INTO_RAW(key->key)}, {"certificate", INTO_RAW(key->certificate)}));
+        if (!token_key_holds(key, &patron->key.sign))
+            return fail(DENIED, "a token key is not certified by the manager's key");
+    }
+    return OK;
+}
+
+/* The manager read its clock after `asked`, so the offset errs towards early expiry. */
+static status learn(struct contact *contact, const json_t *reply, int64_t asked)
+{
+    struct revocation revocations[PAGE_ENTRIES_MAX];
+    struct news news = {.revocations = revocations};
+    uint64_t now;
+    uint64_t serial;
+    json_t *list;
+
+    TRY(MESSAGE_GET(reply, {"now", INTO(now)}, {"serial", INTO(serial)},
+                    {"complete", INTO(news.complete)}));
+    news.clock_offset = (int64_t)MIN(now, (uint64_t)INT64_MAX / 2) - asked;
+    TRY(read_keys(contact->patron, reply, &news));
+    TRY(message_list(reply, "revocations", COUNT_OF(revocations), &list));
+    for (; news.revocation_count < json_array_size(list); news.revocation_count++) {
+        struct revocation *one = &revocations[news.revocation_count];
+        TRY(MESSAGE_GET(json_array_get(list, news.revocation_count),
+                        {"scope", INTO_RAW(one->scope)}, {"serial", INTO(one->serial)},
+                        {"until", INTO(one->until)}));
+    }
+    gate_learn(&contact->patron->gate, &news);
+    contact->serial = serial;
+    return OK;
+}
+
+static status remove_shard(struct patron *patron, const struct shard_key *key)
+{
+    uint64_t freed;
+    LOCKED(&patron->naming);
+    status result = shard_remove(&patron->server->store, key, &freed);
+    ledger_refund(&patron->ledger, key->tenant, freed);
+    return result;
+}
+
+/* Only the manager's own directory is ever named, so it cannot touch another's shards. */
+static status obey_deletions(struct contact *contact, const json_t *reply)
+{
+    struct patron *patron = contact->patron;
+    struct shard_key key = {.manager = patron->key.sign};
+    json_t *list;
+
+    TRY(message_list(reply, "delete", PAGE_ENTRIES_MAX, &list));
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        json_t *order = json_array_get(list, i);
+        TRY(MESSAGE_GET(order, {"tenant", INTO_TEXT(key.tenant)},
+                        {"segment", INTO_RAW(key.name.segment)}, {"lane", INTO(key.name.lane)}));
+        TRY(name_check("tenant", key.tenant));
+        if (remove_shard(patron, &key) != OK)
+            log_limited("%s", error_text());
+        else if (json_array_append(contact->deleted, order) != 0)
+            return fail_memory();
+
+        json_t *next_tenant = json_object_get(json_array_get(list, i + 1), "tenant");
+        if (!json_equal(next_tenant, json_object_get(order, "tenant")))
+            TRY(shard_sync_removals(&patron->server->store, &key));
+    }
+    return OK;
+}
+
+static status beat(struct contact *contact)
+{
+    struct patron *patron = contact->patron;
+    json_auto_t *request = json_object();
+    json_auto_t *reply = NULL;
+
+    TRY(MESSAGE_PUT(request, {"address", VAL(patron->server->settings.advertise)},
+                    {"used_bytes", VAL(ledger_used(&patron->ledger))},
+                    {"free_bytes", VAL(store_measure(&patron->server->store))},
+                    {"serial", VAL(contact->serial)}, {"deleted", VAL(contact->deleted)}));
+    int64_t asked = clock_steady();
+    TRY(exchange_call(contact->channel, "heartbeat", request, patience_of(patron, ANSWER_WITHIN),
+                      &reply));
+    TRY(reply_status(reply));
+    json_array_clear(contact->deleted);
+    /* Revocations first: they are what keeps a deleted shard from being written again. */
+    TRY(learn(contact, reply, asked));
+    return obey_deletions(contact, reply);
+}
+
+static status stay_in_contact(struct contact *contact)
+{
+    struct patron *patron = contact->patron;
+    struct pin pin = {patron->key.sign, true};
+    char address[ADDRESS_SIZE];
+
+    current_address(patron, contact->address);
+    if (!*contact->address)
+        return OK;
+    TRY(exchange_dial(patron->server->endpoint, contact->address, MANAGER_PROTOCOL, &pin,
+                      patience_of(patron, ANSWER_WITHIN), &contact->channel));
+    do {
+        TRY(beat(contact));
+        if (!contact->answered)
+            log_event("in contact with the manager at %s", contact->address);
+        contact->answered = true;
+        current_address(patron, address);
+    } while (strcmp(address, contact->address) == 0);
+    return OK;
+}
+
+static status count_shard(void *ledger, const struct shard_key *key, uint64_t size)
+{
+    return ledger_record(ledger, key->tenant, size);
+}
+
+void *heartbeat_main(void *argument)
+{
+    struct patron *patron = argument;
+    char complaint[ERROR_TEXT_SIZE] = "";
+    int64_t pause = RETRY_FIRST;
+
+    if (shard_scan(&patron->server->store, &patron->key.sign, count_shard, &patron->ledger) != OK)
+        log_event("the accounts are incomplete: %s", error_text());
+    do {
+        struct contact contact = {.patron = patron, .deleted = json_array()};
+        status result = stay_in_contact(&contact);
+        channel_free(&contact.channel);
+        json_decref(contact.deleted);
+
+        if (result != OK && result != INTERRUPTED &&
+            (contact.answered || strcmp(complaint, error_text()) != 0))
+            log_event("no contact with the manager at %s: %s", contact.address, error_text());
+        TEXT_COPY(complaint, error_text());
+        pause = contact.answered ? RETRY_FIRST : MIN(2 * pause, RETRY_LONGEST);
+    } while (net_wait(-1, 0, patience_of(patron, pause)) != INTERRUPTED);
+    return NULL;
+}

@@ -1,0 +1,34 @@
+/* What one manager and each of its tenants store here, held against the disk owner's agreement. */
+#pragma once
+
+#include "common/system/thread.h"
+#include "policy/agreement.h"
+
+struct tenant_account {
+    char name[NAME_SIZE];
+    uint64_t used;
+};
+
+/* Thread-safe. It is counted from the files at each start, so no crash can put it out of step. */
+struct ledger {
+    pthread_mutex_t lock;
+    const struct agreement_entry *entry; /* NULL: the owner has no agreement with this manager */
+    uint64_t used;
+    struct tenant_account *tenants;
+    size_t tenant_count;
+};
+
+void ledger_init(struct ledger *ledger);
+void ledger_free(struct ledger *ledger);
+
+/* `entry` is borrowed until the next call. */
+void ledger_set_agreement(struct ledger *ledger, const struct agreement_entry *entry);
+
+/* Books bytes that are stored already. */
+MUST_USE status ledger_record(struct ledger *ledger, const char *tenant, uint64_t bytes);
+/* Books new bytes, or refuses them with OVER_LIMIT. `now` is by the disk owner's clock. */
+MUST_USE status ledger_charge(struct ledger *ledger, const char *tenant, uint64_t bytes,
+                              int64_t now);
+void ledger_refund(struct ledger *ledger, const char *tenant, uint64_t bytes);
+
+uint64_t ledger_used(struct ledger *ledger);

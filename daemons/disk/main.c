@@ -1,0 +1,51 @@
+/* sheaf-diskd: stores shards, and serves them to the holders of tokens. */
+#include "daemons/daemon.h"
+#include "daemons/disk/server.h"
+
+static status initialise(const char *config_path)
+{
+    AUTO(settings_free) struct settings settings = {0};
+    AUTO(identity_free) struct identity *identity = NULL;
+
+    TRY(settings_load(config_path, &settings));
+    status loaded = identity_load(settings.key, NULL, &identity);
+    if (loaded == NOT_FOUND) {
+        TRY(identity_generate(&identity));
+        loaded = identity_save(identity, settings.key, NULL);
+    }
+    TRY(loaded);
+    for (size_t i = 0; i < settings.data_count; i++)
+        TRY(disk_initialise(settings.data[i], identity_public(identity)));
+    return daemon_print(public_key_word(identity_public(identity)).text);
+}
+
+static status check(const char *config_path)
+{
+    AUTO(settings_free) struct settings settings = {0};
+    AUTO(identity_free) struct identity *identity = NULL;
+    AUTO(agreement_free) struct agreement *agreement = NULL;
+
+    TRY(settings_load(config_path, &settings));
+    TRY(agreement_load(settings.agreement, &agreement));
+    TRY(identity_load(settings.key, NULL, &identity));
+    for (size_t i = 0; i < settings.data_count; i++)
+        TRY(disk_verify(settings.data[i], identity_public(identity)));
+    return OK;
+}
+
+int main(int argc, char **argv)
+{
+    const char *init = NULL;
+    const struct daemon_option options[] = {
+        {"init", NULL, "make the key, mark the data directories, print the key and exit", &init},
+    };
+    struct daemon daemon = {"sheaf-diskd", "Stores shards and serves them under tokens.", options,
+                            COUNT_OF(options)};
+
+    status result = daemon_parse(&daemon, argc, argv);
+    if (result == OK && !daemon.answered)
+        result = daemon.check_only ? check(daemon.config_path)
+                 : init            ? initialise(daemon.config_path)
+                                   : server_run(daemon.config_path);
+    return daemon_exit(&daemon, result);
+}

@@ -1,0 +1,52 @@
+/* The disk server as a whole, and the managers that it serves. */
+#pragma once
+
+#include "daemons/disk/gate.h"
+#include "daemons/disk/ledger.h"
+#include "daemons/disk/store/disk.h"
+#include "security/channel/endpoint.h"
+
+struct server;
+struct connection;
+
+/* One manager's standing here. It lasts until the server ends, also if the config drops it. */
+struct patron {
+    struct server *server;
+    struct public_key key;
+    struct gate gate;
+    struct ledger ledger;
+    pthread_mutex_t naming; /* held to give one of its shards a name, or to remove one */
+
+    pthread_mutex_t lock;
+    char address[ADDRESS_SIZE]; /* empty while it is not served */
+    pthread_t heartbeat;
+};
+
+TAILQ_HEAD(connection_list, connection);
+
+struct server {
+    const char *config_path;
+    struct settings settings; /* as at the start */
+    struct identity *identity;
+    struct endpoint *endpoint;
+    struct store store;
+    int stop_fd; /* readable once the server is stopping */
+
+    /* The rest belongs to the event loop's thread. */
+    struct loop loop;
+    struct agreement *agreement;
+    struct patron patrons[PATRONS_MAX];
+    size_t patron_count;
+    int listener;
+    struct event accepting, ticking, signalled;
+    /* A connection is a stranger until it has shown a token with a true signature. */
+    struct connection_list strangers, connections;
+    size_t stranger_count, connection_count;
+    size_t tasks_out; /* with the disks' workers */
+};
+
+/* Serves until SIGTERM. */
+MUST_USE status server_run(const char *config_path);
+
+/* A thread that keeps in touch with one manager until the server stops. */
+void *heartbeat_main(void *patron);

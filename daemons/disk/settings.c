@@ -1,0 +1,47 @@
+/* Reading a disk server's config file. */
+#include "daemons/disk/settings.h"
+
+#include "common/base/text.h"
+#include "security/setting.h"
+
+static status read_manager(const struct config *value, void *out)
+{
+    struct manager_setting *manager = out;
+    return CONFIG_READ(value, {"address", AS_ADDRESS(manager->address), REQUIRED},
+                       {"key", AS_KEY(manager->key), REQUIRED});
+}
+
+status settings_load(const char *path, struct settings *settings)
+{
+    AUTO(config_free) struct config file = {0};
+    uint8_t version;
+
+    TRY(config_load(path, &file));
+    TRY(CONFIG_READ(
+        &file, {"version", AS_NUMBER(version, 1, 1), REQUIRED},
+        {"listen", AS_ADDRESS(settings->listen), REQUIRED},
+        {"advertise", AS_ADDRESS(settings->advertise)}, {"key", AS_PATH(settings->key), REQUIRED},
+        {"agreement", AS_PATH(settings->agreement), REQUIRED},
+        {"data", AS_LIST(config_path, settings->data, settings->data_count), REQUIRED, NOT_EMPTY},
+        {"managers", AS_LIST(read_manager, settings->managers, settings->manager_count),
+         REQUIRED}));
+
+    if (settings->data_count > DISKS_MAX || settings->manager_count > PATRONS_MAX)
+        return config_fail(&file, "a server takes at most %d data directories and %d managers",
+                           DISKS_MAX, PATRONS_MAX);
+    for (size_t i = 0; i < settings->manager_count; i++) {
+        for (size_t j = 0; j < i; j++) {
+            if (SAME(settings->managers[i].key.sign, settings->managers[j].key.sign))
+                return config_fail(&file, "managers[%zu] has the key of managers[%zu]", i, j);
+        }
+    }
+    if (!*settings->advertise)
+        TEXT_COPY(settings->advertise, settings->listen);
+    return OK;
+}
+
+void settings_free(struct settings *settings)
+{
+    free(TAKE(settings->data));
+    free(TAKE(settings->managers));
+}

@@ -1,0 +1,27 @@
+/* A disk server's config file. See sheaf-diskd(8). */
+#pragma once
+
+#include "common/system/net.h"
+#include "policy/agreement.h"
+
+enum { DISKS_MAX = 64, PATRONS_MAX = 16 };
+
+struct manager_setting {
+    char address[ADDRESS_SIZE];
+    struct public_key key;
+};
+
+struct settings {
+    char listen[ADDRESS_SIZE];
+    char advertise[ADDRESS_SIZE];
+    char key[PATH_MAX];
+    char agreement[PATH_MAX];
+    char (*data)[PATH_MAX];
+    size_t data_count;
+    struct manager_setting *managers;
+    size_t manager_count;
+};
+
+/* `settings` starts as {0}, and is freed after a failure too. */
+MUST_USE status settings_load(const char *path, struct settings *settings);
+void settings_free(struct settings *settings);

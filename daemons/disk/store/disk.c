@@ -1,0 +1,187 @@
+/* Marking, opening and measuring data directories, and their workers. */
+#include "daemons/disk/store/disk.h"
+
+#include "common/base/text.h"
+#include "common/system/file.h"
+#include "common/system/log.h"
+#include "security/keys/secret.h"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+
+/* The mark tells a data directory from the empty mount point that a missing disk leaves. */
+#define MARK_NAME "sheaf-disk"
+
+struct mark {
+    char path[PATH_MAX];
+    char text[128];
+};
+
+static status mark_of(const char *directory, const struct public_key *server, struct mark *mark)
+{
+    TRY(text_format(mark->path, sizeof mark->path, "%s/" MARK_NAME, directory));
+    return text_format(mark->text, sizeof mark->text, "sheaf-disk-1 %s\n",
+                       public_key_word(server).text);
+}
+
+status disk_verify(const char *path, const struct public_key *server)
+{
+    AUTO(buffer_free) struct buffer found = {0};
+    struct mark mark;
+
+    TRY(mark_of(path, server, &mark));
+    status result = file_load(mark.path, sizeof mark.text, &found);
+    if (result == NOT_FOUND)
+        return fail(NOT_FOUND,
+                    "%s is not marked as a data directory: mount its disk or, if it is new, run "
+                    "sheaf-diskd with --init",
+                    path);
+    TRY(result);
+    if (found.length != strlen(mark.text) || memcmp(found.data, mark.text, found.length) != 0)
+        return fail(INVALID, "%s belongs to another disk server, or to a newer version", path);
+    return OK;
+}
+
+status disk_initialise(const char *path, const struct public_key *server)
+{
+    struct mark mark;
+
+    status result = disk_verify(path, server);
+    if (result != NOT_FOUND)
+        return result;
+    TRY(mark_of(path, server, &mark));
+    TRY(directory_make(path, 0700));
+    return file_save(mark.path, span_of_text(mark.text), 0600, FILE_CREATE);
+}
+
+static status disk_open(struct disk *disk, const char *path, const struct public_key *server)
+{
+    struct stat info;
+
+    *disk = (struct disk){.lock = PTHREAD_MUTEX_INITIALIZER, .wake = PTHREAD_COND_INITIALIZER};
+    STAILQ_INIT(&disk->queue);
+    TEXT_COPY(disk->path, path);
+    TRY(disk_verify(path, server));
+    TRY(directory_lock(path, &disk->fd));
+    disk->device = fstat(disk->fd, &info) == 0 ? info.st_dev : 0;
+    return OK;
+}
+
+status store_open(struct store *store, const struct settings *settings,
+                  const struct public_key *server)
+{
+    store->disks = calloc(settings->data_count, sizeof *store->disks);
+    if (!store->disks)
+        return fail_memory();
+    store->null_fd = open("/dev/null", O_WRONLY | O_CLOEXEC);
+    if (store->null_fd < 0)
+        return fail(FAILED, "cannot open /dev/null: %m");
+
+    status result = OK;
+    for (size_t i = 0; i < settings->data_count; i++) {
+        result = disk_open(&store->disks[store->count], settings->data[i], server);
+        if (result == CONFLICT)
+            return result;
+        if (result == OK)
+            store->count++;
+        else if (settings->data_count > 1)
+            log_event("leaving out a disk: %s", error_text());
+    }
+    return store->count > 0 ? OK : result;
+}
+
+static struct task *next_task(struct disk *disk)
+{
+    LOCKED(&disk->lock);
+    while (STAILQ_EMPTY(&disk->queue) && !disk->stopping)
+        pthread_cond_wait(&disk->wake, &disk->lock);
+    struct task *task = STAILQ_FIRST(&disk->queue);
+    if (task)
+        STAILQ_REMOVE_HEAD(&disk->queue, next);
+    return task;
+}
+
+static void *work(void *disk)
+{
+    for (struct task *task; (task = next_task(disk));)
+        task->run(task);
+    return NULL;
+}
+
+void disk_submit(struct disk *disk, struct task *task)
+{
+    {
+        LOCKED(&disk->lock);
+        STAILQ_INSERT_TAIL(&disk->queue, task, next);
+    }
+    pthread_cond_signal(&disk->wake);
+}
+
+status store_start(struct store *store)
+{
+    for (struct disk *disk = store->disks; disk < store->disks + store->count; disk++) {
+        for (; disk->worker_count < DISK_WORKERS; disk->worker_count++)
+            TRY(thread_start(&disk->workers[disk->worker_count], work, disk));
+    }
+    return OK;
+}
+
+void store_stop(struct store *store)
+{
+    for (size_t i = 0; i < store->count; i++) {
+        struct disk *disk = &store->disks[i];
+        {
+            LOCKED(&disk->lock);
+            disk->stopping = true;
+        }
+        pthread_cond_broadcast(&disk->wake);
+        while (disk->worker_count > 0)
+            pthread_join(disk->workers[--disk->worker_count], NULL);
+    }
+}
+
+void store_close(struct store *store)
+{
+    if (!store->disks)
+        return;
+    store_stop(store);
+    for (size_t i = 0; i < store->count; i++)
+        close_descriptor(&store->disks[i].fd);
+    close_descriptor(&store->null_fd);
+    free(TAKE(store->disks));
+    store->count = 0;
+}
+
+uint64_t store_measure(struct store *store)
+{
+    uint64_t total = 0;
+
+    for (size_t i = 0; i < store->count; i++) {
+        struct disk *disk = &store->disks[i];
+        struct statvfs info;
+        bool writable = fstatvfs(disk->fd, &info) == 0 && !(info.f_flag & ST_RDONLY);
+        disk->free_bytes = writable ? (uint64_t)info.f_bavail * info.f_frsize : 0;
+
+        bool counted = false;
+        for (size_t j = 0; j < i; j++)
+            counted |= store->disks[j].device == disk->device;
+        total += counted ? 0 : disk->free_bytes;
+    }
+    return total;
+}
+
+struct disk *store_choose(struct store *store)
+{
+    struct disk *chosen = store->disks;
+    uint32_t total = 0;
+
+    for (size_t i = 0; i < store->count && store->count > 1; i++) {
+        uint32_t weight =
+            (uint32_t)MIN(store->disks[i].free_bytes / (16 * MIB), UINT32_MAX / DISKS_MAX);
+        total += weight;
+        if (weight > 0 && random_below(total) < weight)
+            chosen = &store->disks[i];
+    }
+    return chosen;
+}

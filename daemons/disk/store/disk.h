@@ -1,0 +1,51 @@
+/* Data directories, each with the worker threads that wait for it. */
+#pragma once
+
+#include "common/system/loop.h"
+#include "daemons/disk/settings.h"
+
+#include <stdatomic.h>
+
+enum { DISK_WORKERS = 6 };
+
+struct disk {
+    char path[PATH_MAX];
+    int fd;
+    dev_t device;
+    _Atomic uint64_t free_bytes; /* as of the latest store_measure() */
+
+    pthread_mutex_t lock;
+    pthread_cond_t wake;
+    struct task_queue queue;
+    bool stopping;
+    pthread_t workers[DISK_WORKERS];
+    unsigned worker_count;
+};
+
+/* The usable disks of a server. The list does not change while it runs. */
+struct store {
+    struct disk *disks;
+    size_t count;
+    int null_fd; /* /dev/null */
+};
+
+/* Makes an empty directory one of this server's. Harmless on one that already is. */
+MUST_USE status disk_initialise(const char *path, const struct public_key *server);
+MUST_USE status disk_verify(const char *path, const struct public_key *server);
+
+/* Leaves out, with a log line, a directory that is missing or unmarked, as long as one is left. */
+MUST_USE status store_open(struct store *store, const struct settings *settings,
+                           const struct public_key *server);
+MUST_USE status store_start(struct store *store);
+/* Lets the workers finish what is queued. */
+void store_stop(struct store *store);
+void store_close(struct store *store);
+
+/* The free bytes of all file systems together. Waits for the disks. */
+uint64_t store_measure(struct store *store);
+
+/* A disk for a new shard, by chance in proportion to its free space. */
+struct disk *store_choose(struct store *store);
+
+/* Runs the task on one of the disk's workers. */
+void disk_submit(struct disk *disk, struct task *task);

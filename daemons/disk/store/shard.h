@@ -1,0 +1,45 @@
+/*
+ * Shards as files, at DATA/MANAGER/TENANT/SEGMENT.LANE. Nothing here asks who is calling: that is
+ * the gate's job. Calls wait for the disk unless they say otherwise.
+ */
+#pragma once
+
+#include "common/base/text.h"
+#include "daemons/disk/store/disk.h"
+#include "daemons/disk/store/shard_format.h"
+
+/* A sealed shard, open for reading. It never changes, which makes sendfile() safe. */
+struct shard {
+    struct shard_header header;
+    struct disk *disk;
+    int fd;
+    unsigned references; /* counted by the event loop */
+};
+
+/* NOT_FOUND if no disk has it, DAMAGED if the file is not what its name says. */
+MUST_USE status shard_open(struct store *store, const struct shard_key *key, struct shard **shard);
+void shard_release(struct shard **shard);
+
+/* Whether these bytes of the lane can be sent without waiting for the disk. Does not wait. */
+bool shard_is_cached(const struct shard *shard, uint32_t offset, uint32_t length);
+/* Brings them into the page cache. */
+MUST_USE status shard_load(struct store *store, const struct shard *shard, uint32_t offset,
+                           uint32_t length);
+
+/* Durable once shard_sync_removals() has followed. `*freed` is 0 if there was no such shard. */
+MUST_USE status shard_remove(struct store *store, const struct shard_key *key, uint64_t *freed);
+MUST_USE status shard_sync_removals(struct store *store, const struct shard_key *key);
+
+/* Visits each of a manager's shards, and removes the drafts that a crash left. */
+typedef status shard_visitor(void *context, const struct shard_key *key, uint64_t size);
+MUST_USE status shard_scan(struct store *store, const struct sign_public *manager,
+                           shard_visitor *visit, void *context);
+
+/* For draft.c. Both are relative to a data directory. */
+struct shard_path {
+    char text[2 * sizeof(struct id_text) + NAME_SIZE + 64];
+};
+struct shard_path shard_directory(const struct shard_key *key);
+struct shard_path shard_path(const struct shard_key *key);
+MUST_USE status shard_sync_directory(const struct disk *disk, const char *path);
+#define DRAFT_SUFFIX ".draft"

@@ -1,0 +1,69 @@
+/* The tables. No column is ever NULL; paths are BLOBs, so that they sort as bytes. */
+#include "daemons/manager/catalog/schema.h"
+
+#define TABLE(name, columns) "CREATE TABLE " name " (" columns ") STRICT, WITHOUT ROWID;"
+#define INDEX(name, columns) "CREATE INDEX " name " ON " columns ";"
+
+/* clang-format off */
+static const char version_1[] =
+    TABLE("counter", "name TEXT PRIMARY KEY, value INTEGER")
+
+    /* Who is who. A removed user keeps its row, so that its name never gets another key. */
+    TABLE("account", "name TEXT PRIMARY KEY, key BLOB, signer BLOB UNIQUE, admin INTEGER,"
+                     "removed INTEGER")
+    TABLE("tenant", "name TEXT PRIMARY KEY, owner TEXT, quota INTEGER, used INTEGER")
+    TABLE("disk", "name TEXT PRIMARY KEY, key BLOB UNIQUE, domain TEXT, address TEXT")
+
+    /* `generation` is drawn anew whenever a policy of the set changes. */
+    TABLE("dataset", "id BLOB PRIMARY KEY, tenant TEXT REFERENCES tenant, name TEXT, owner TEXT,"
+                     "data_lanes INTEGER, parity_lanes INTEGER, block_size INTEGER,"
+                     "epoch INTEGER, generation BLOB, UNIQUE (tenant, name)")
+    TABLE("set_key", "dataset BLOB REFERENCES dataset ON DELETE CASCADE, epoch INTEGER,"
+                     "public_key BLOB, wrapped BLOB, PRIMARY KEY (dataset, epoch)")
+    TABLE("stake", "dataset BLOB REFERENCES dataset ON DELETE CASCADE, stakeholder TEXT,"
+                   "serial INTEGER, policy BLOB, signer BLOB, signature BLOB,"
+                   "PRIMARY KEY (dataset, stakeholder)")
+
+    /* Names lead to versions, versions to extents, extents to runs and runs to segments. */
+    TABLE("entry", "dataset BLOB, path BLOB, depth INTEGER, version INTEGER, object BLOB,"
+                   "size INTEGER, type INTEGER, mode INTEGER, seconds INTEGER,"
+                   "nanoseconds INTEGER, PRIMARY KEY (dataset, path)")
+    INDEX("entry_by_depth", "entry (dataset, depth, path)")
+    TABLE("extent", "version INTEGER, start INTEGER, length INTEGER, run INTEGER, skip INTEGER,"
+                    "PRIMARY KEY (version, start)")
+    INDEX("extent_by_run", "extent (run)")
+    /* `object` and `start` say what the run was written as; `geometry` where its blocks lie. */
+    TABLE("run", "id INTEGER PRIMARY KEY, write BLOB, object BLOB, start INTEGER, length INTEGER,"
+                 "commitment BLOB, segment BLOB, geometry BLOB")
+    INDEX("run_by_write", "run (write, object, start)")
+    INDEX("run_by_segment", "run (segment)")
+    TABLE("secret", "write BLOB PRIMARY KEY, dataset BLOB, epoch INTEGER, sealed BLOB")
+
+    /* `lease` is empty once its write has ended, and a shard's `disk` while it lies nowhere. */
+    TABLE("segment", "id BLOB PRIMARY KEY, dataset BLOB, tenant TEXT, data_lanes INTEGER,"
+                     "parity_lanes INTEGER, group_count INTEGER, bytes INTEGER, check_key BLOB,"
+                     "lease BLOB, stored INTEGER, writable_until INTEGER")
+    INDEX("segment_by_lease", "segment (lease)")
+    TABLE("shard", "segment BLOB REFERENCES segment ON DELETE CASCADE, lane INTEGER, disk TEXT,"
+                   "length INTEGER, index_digest BLOB, PRIMARY KEY (segment, lane)")
+    INDEX("shard_by_disk", "shard (disk)")
+
+    /* Transfers under way. A reader holds versions; a writer, quota and segments. */
+    TABLE("lease", "id BLOB PRIMARY KEY, holder BLOB, principal TEXT, dataset BLOB, tenant TEXT,"
+                   "path BLOB, writes INTEGER, epoch INTEGER, expires INTEGER, reserved INTEGER,"
+                   "allocated INTEGER, commits INTEGER")
+    INDEX("lease_by_holder", "lease (holder)")
+    INDEX("lease_by_tenant", "lease (tenant)")
+    TABLE("hold", "lease BLOB, version INTEGER, path BLOB, PRIMARY KEY (lease, version)")
+    INDEX("hold_by_version", "hold (version)")
+
+    /* Work that is owed: versions without a name, shards to delete, tokens to void. */
+    TABLE("retired", "version INTEGER PRIMARY KEY")
+    TABLE("deletion", "disk TEXT, tenant TEXT, segment BLOB, lane INTEGER,"
+                      "PRIMARY KEY (disk, tenant, segment, lane)")
+    TABLE("revocation", "serial INTEGER PRIMARY KEY, scope BLOB, until INTEGER")
+    "PRAGMA user_version = 1";
+/* clang-format on */
+
+const char *const schema_steps[] = {version_1};
+const size_t schema_step_count = sizeof schema_steps / sizeof schema_steps[0];

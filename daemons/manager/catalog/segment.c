@@ -1,0 +1,53 @@
+/* Loading and recording segments. */
+#include "daemons/manager/catalog/segment.h"
+
+status segment_load(struct db *db, const struct id *id, struct segment *segment)
+{
+    segment->id = *id;
+    TRY(DB_ROW(db,
+               SQL("SELECT dataset, tenant, data_lanes, parity_lanes, group_count, bytes, stored,"
+                   " writable_until FROM segment WHERE id = ?1",
+                   VAL_RAW(segment->id)),
+               INTO_RAW(segment->set), INTO_TEXT(segment->tenant), INTO(segment->shape.layout.data),
+               INTO(segment->shape.layout.parity), INTO(segment->shape.groups),
+               INTO(segment->bytes), INTO(segment->stored), INTO(segment->writable_until)));
+
+    AUTO(rows_close)
+    struct rows rows = db_rows(db, SQL("SELECT disk, length FROM shard WHERE segment = ?1"
+                                       " ORDER BY lane",
+                                       VAL_RAW(segment->id)));
+    unsigned lanes = 0;
+    while (lanes < LANES_MAX &&
+           ROWS_NEXT(&rows, INTO_TEXT(segment->disks[lanes]), INTO(segment->lengths[lanes])))
+        lanes++;
+    TRY(rows.result);
+    if (!shape_is_valid(segment->shape) || lanes != shape_lanes(segment->shape))
+        return fail(FAILED, "the catalog's record of a segment is damaged");
+    return OK;
+}
+
+status segment_insert(struct db *db, const struct segment *segment, const struct id *lease,
+                      struct span wrapped_check_key)
+{
+    const struct shape *shape = &segment->shape;
+
+    TRY(db_run(db, SQL("INSERT INTO segment VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, 0, ?10)",
+                       VAL_RAW(segment->id), VAL_RAW(segment->set), VAL(segment->tenant),
+                       VAL(shape->layout.data), VAL(shape->layout.parity), VAL(shape->groups),
+                       VAL(segment->bytes), VAL(wrapped_check_key), VAL_RAW(*lease),
+                       VAL(segment->writable_until))));
+    for (unsigned lane = 0; lane < shape_lanes(*shape); lane++)
+        TRY(db_run(db, SQL("INSERT INTO shard VALUES (?1, ?2, ?3, ?4, ?5)", VAL_RAW(segment->id),
+                           VAL(lane), VAL(segment->disks[lane]), VAL(segment->lengths[lane]),
+                           VAL_PATH(""))));
+    return OK;
+}
+
+status segment_doom_shard(struct db *db, const struct segment *segment, unsigned lane)
+{
+    if (!*segment->disks[lane])
+        return OK;
+    return db_run(db, SQL("INSERT INTO deletion VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO NOTHING",
+                          VAL(segment->disks[lane]), VAL(segment->tenant), VAL_RAW(segment->id),
+                          VAL(lane)));
+}

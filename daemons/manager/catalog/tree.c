@@ -1,0 +1,178 @@
+/* Finding, walking and changing entries. */
+#include "daemons/manager/catalog/tree.h"
+
+#include "common/base/text.h"
+#include "common/system/clock.h"
+
+#define NODE_COLUMNS "path, version, object, size, type, mode, seconds, nanoseconds"
+#define NODE_SLOTS(node)                                                              \
+    INTO_PATH((node)->path), INTO((node)->version), INTO_RAW((node)->entry.object),   \
+        INTO((node)->entry.size), INTO((node)->entry.type), INTO((node)->entry.mode), \
+        INTO((node)->entry.seconds), INTO((node)->entry.nanoseconds)
+
+static int64_t depth_of(const char *path)
+{
+    int64_t depth = *path != '\0';
+    for (; *path; path++)
+        depth += *path == '/';
+    return depth;
+}
+
+/* The paths below a directory lie strictly between "DIRECTORY/" and "DIRECTORY0". */
+static void bound(struct walk *walk, const char *directory)
+{
+    size_t length = strlen(directory);
+    memset(walk->from, 0, sizeof walk->from);
+    memset(walk->to, 0, sizeof walk->to);
+    if (length == 0) {
+        memset(walk->to, 0xff, PATH_SIZE);
+        return;
+    }
+    memcpy(walk->from, directory, length);
+    memcpy(walk->to, directory, length);
+    walk->from[length] = '/';
+    walk->to[length] = '/' + 1;
+}
+
+status tree_find(const struct tree *tree, const char *path, struct node *node)
+{
+    return DB_ROW(tree->db,
+                  SQL("SELECT " NODE_COLUMNS " FROM entry WHERE dataset = ?1 AND path = ?2",
+                      VAL_RAW(tree->set), VAL_PATH(path)),
+                  NODE_SLOTS(node));
+}
+
+void walk_start(struct walk *walk, const struct tree *tree, const char *directory, bool recursive,
+                const char *after)
+{
+    bound(walk, directory);
+    if (strcmp(after, walk->from) > 0)
+        TEXT_COPY(walk->from, after);
+    if (recursive)
+        walk->rows =
+            db_rows(tree->db, SQL("SELECT " NODE_COLUMNS " FROM entry WHERE dataset = ?1"
+                                  " AND path > ?2 AND path < ?3 ORDER BY path",
+                                  VAL_RAW(tree->set), VAL_PATH(walk->from), VAL_PATH(walk->to)));
+    else
+        walk->rows =
+            db_rows(tree->db, SQL("SELECT " NODE_COLUMNS " FROM entry INDEXED BY entry_by_depth"
+                                  " WHERE dataset = ?1 AND path > ?2 AND path < ?3 AND depth = ?4"
+                                  " ORDER BY path",
+                                  VAL_RAW(tree->set), VAL_PATH(walk->from), VAL_PATH(walk->to),
+                                  VAL(depth_of(directory) + 1)));
+}
+
+bool walk_next(struct walk *walk, struct node *node)
+{
+    return ROWS_NEXT(&walk->rows, NODE_SLOTS(node));
+}
+
+void walk_close(struct walk *walk)
+{
+    rows_close(&walk->rows);
+}
+
+struct entry directory_entry(int64_t now)
+{
+    return (struct entry){.type = ENTRY_DIRECTORY, .mode = 0755, .seconds = now / SECOND};
+}
+
+static status add_usage(const struct tree *tree, int64_t bytes)
+{
+    if (bytes == 0)
+        return OK;
+    return db_run(tree->db, SQL("UPDATE tenant SET used = used + ?2 WHERE name = ?1",
+                                VAL(tree->tenant), VAL(bytes)));
+}
+
+status tree_add(const struct tree *tree, const struct node *node)
+{
+    const struct entry *entry = &node->entry;
+    TRY(db_run(tree->db,
+               SQL("INSERT INTO entry VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10)",
+                   VAL_RAW(tree->set), VAL_PATH(node->path), VAL(depth_of(node->path)),
+                   VAL(node->version), VAL_RAW(entry->object), VAL(entry->size), VAL(entry->type),
+                   VAL(entry->mode), VAL(entry->seconds), VAL(entry->nanoseconds))));
+    return add_usage(tree, (int64_t)entry->size);
+}
+
+status tree_make_parents(const struct tree *tree, const char *path, int64_t now)
+{
+    struct node parent = {.entry = directory_entry(now)};
+    struct node found;
+
+    /* From the bottom up, since usually the first one is there. */
+    TEXT_COPY(parent.path, path);
+    for (char *slash; (slash = strrchr(parent.path, '/'));) {
+        *slash = '\0';
+        status result = tree_find(tree, parent.path, &found);
+        if (result == OK && found.entry.type != ENTRY_DIRECTORY)
+            return fail(CONFLICT, "%s is not a directory", parent.path);
+        if (result != NOT_FOUND)
+            return result;
+        TRY(tree_add(tree, &parent));
+    }
+    return OK;
+}
+
+static status remove_below(const struct tree *tree, const char *directory)
+{
+#define BELOW " FROM entry WHERE dataset = ?1 AND path > ?2 AND path < ?3"
+    struct walk range;
+    int64_t bytes = 0;
+
+    bound(&range, directory);
+    struct value set = VAL_RAW(tree->set);
+    struct value from = VAL_PATH(range.from);
+    struct value to = VAL_PATH(range.to);
+    TRY(DB_ROW(tree->db, SQL("SELECT coalesce(sum(size), 0)" BELOW, set, from, to), INTO(bytes)));
+    TRY(db_run(tree->db,
+               SQL("INSERT INTO retired SELECT version" BELOW " AND version > 0", set, from, to)));
+    TRY(db_run(tree->db, SQL("DELETE" BELOW, set, from, to)));
+    return add_usage(tree, -bytes);
+#undef BELOW
+}
+
+status tree_remove(const struct tree *tree, const struct node *node)
+{
+    if (node->entry.type == ENTRY_DIRECTORY)
+        TRY(remove_below(tree, node->path));
+    if (node->version > 0)
+        TRY(db_run(tree->db, SQL("INSERT INTO retired VALUES (?1)", VAL(node->version))));
+    TRY(db_run(tree->db, SQL("DELETE FROM entry WHERE dataset = ?1 AND path = ?2",
+                             VAL_RAW(tree->set), VAL_PATH(node->path))));
+    return add_usage(tree, -(int64_t)node->entry.size);
+}
+
+status tree_set_attributes(const struct tree *tree, const struct node *node)
+{
+    return db_run(tree->db, SQL("UPDATE entry SET mode = ?3, seconds = ?4, nanoseconds = ?5"
+                                " WHERE dataset = ?1 AND path = ?2",
+                                VAL_RAW(tree->set), VAL_PATH(node->path), VAL(node->entry.mode),
+                                VAL(node->entry.seconds), VAL(node->entry.nanoseconds)));
+}
+
+static status rename_one(const struct tree *tree, const char *from, const char *to)
+{
+    return db_run(tree->db,
+                  SQL("UPDATE entry SET path = ?3, depth = ?4 WHERE dataset = ?1 AND path = ?2",
+                      VAL_RAW(tree->set), VAL_PATH(from), VAL_PATH(to), VAL(depth_of(to))));
+}
+
+status tree_move(const struct tree *tree, const char *from, const char *to)
+{
+    TRY(rename_one(tree, from, to));
+    for (;;) {
+        struct walk walk;
+        struct node node;
+        char moved[PATH_SIZE];
+
+        walk_start(&walk, tree, from, true, "");
+        bool found = walk_next(&walk, &node);
+        walk_close(&walk);
+        if (!found)
+            return walk.rows.result;
+        TRY(path_join(moved, to, path_below(from, node.path)));
+        TRY(rename_one(tree, node.path, moved));
+    }
+}

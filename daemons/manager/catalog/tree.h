@@ -1,0 +1,46 @@
+/* A data set's tree of names. It keeps the tenant's usage in step, and asks no one's rights. */
+#pragma once
+
+#include "common/format/entry.h"
+#include "daemons/manager/catalog/db.h"
+
+struct tree {
+    struct db *db;
+    struct id set;
+    const char *tenant;
+};
+
+struct node {
+    char path[PATH_SIZE];
+    uint64_t version; /* 0 if it has no content */
+    struct entry entry;
+};
+
+MUST_USE status tree_find(const struct tree *tree, const char *path, struct node *node);
+
+/* What lies below a directory, in byte order, starting after the path `after` if that is not "". */
+struct walk {
+    struct rows rows;
+    char from[PATH_SIZE + 1], to[PATH_SIZE + 1];
+};
+void walk_start(struct walk *walk, const struct tree *tree, const char *directory, bool recursive,
+                const char *after);
+/* After the last, look at `walk->rows.result`. */
+bool walk_next(struct walk *walk, struct node *node);
+void walk_close(struct walk *walk);
+
+/* Makes the directories above `path`. CONFLICT if one of them is a file. */
+MUST_USE status tree_make_parents(const struct tree *tree, const char *path, int64_t now);
+
+/* The path must be free, and its parents there. */
+MUST_USE status tree_add(const struct tree *tree, const struct node *node);
+
+/* Takes away a node and all below it. Their versions are retired, and so outlive their readers. */
+MUST_USE status tree_remove(const struct tree *tree, const struct node *node);
+
+MUST_USE status tree_set_attributes(const struct tree *tree, const struct node *node);
+
+/* Moves a node and all below it. `to` must be free, and every new path short enough. */
+MUST_USE status tree_move(const struct tree *tree, const char *from, const char *to);
+
+struct entry directory_entry(int64_t now);

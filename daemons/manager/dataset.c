@@ -1,0 +1,93 @@
+/* Loading data sets and their keys. */
+#include "daemons/manager/dataset.h"
+
+status dataset_load(struct call *call, const struct id *id, struct dataset *set)
+{
+    set->id = *id;
+    return OR_ELSE(DB_ROW(call->db,
+                          SQL("SELECT tenant, name, owner, data_lanes, parity_lanes, block_size,"
+                              " epoch, generation FROM dataset WHERE id = ?1",
+                              VAL_RAW(set->id)),
+                          INTO_TEXT(set->tenant), INTO_TEXT(set->name), INTO_TEXT(set->owner),
+                          INTO(set->layout.data), INTO(set->layout.parity), INTO(set->block_size),
+                          INTO(set->epoch), INTO_RAW(set->generation)),
+                   NOT_FOUND, "the data set has been removed");
+}
+
+status dataset_requested(struct call *call, struct dataset *set)
+{
+    struct id id;
+
+    TRY(MESSAGE_GET(call->request, {"tenant", INTO_TEXT(set->tenant)},
+                    {"set", INTO_TEXT(set->name)}));
+    TRY(OR_ELSE(DB_ROW(call->db,
+                       SQL("SELECT id FROM dataset WHERE tenant = ?1 AND name = ?2",
+                           VAL(set->tenant), VAL(set->name)),
+                       INTO_RAW(id)),
+                NOT_FOUND, "there is no data set %s/%s", set->tenant, set->name));
+    return dataset_load(call, &id, set);
+}
+
+status dataset_requested_path(struct call *call, struct dataset *set, char path[PATH_SIZE])
+{
+    TRY(MESSAGE_GET(call->request, {"path", {SLOT_PATH, path, PATH_SIZE}}));
+    TRY(path_check(path));
+    return dataset_requested(call, set);
+}
+
+struct tree dataset_tree(struct call *call, const struct dataset *set)
+{
+    return (struct tree){call->db, set->id, set->tenant};
+}
+
+struct full_name dataset_name(const struct dataset *set, const char *path)
+{
+    struct full_name name;
+    object_name_format(name.text, set->tenant, set->name, path);
+    return name;
+}
+
+status dataset_find(struct call *call, const struct dataset *set, const char *path,
+                    struct node *node)
+{
+    struct tree tree = dataset_tree(call, set);
+    return OR_ELSE(tree_find(&tree, path, node), NOT_FOUND, "%s does not exist",
+                   dataset_name(set, path).text);
+}
+
+status dataset_add_key(struct call *call, const struct dataset *set)
+{
+    AUTO(identity_free) struct identity *key = NULL;
+    AUTO(buffer_free) struct buffer wrapped = {0};
+
+    TRY(identity_generate(&key));
+    TRY(keyring_wrap(call->manager->keyring, &set->id, SPAN_OF(*identity_seed(key)), &wrapped));
+    return db_run(call->db,
+                  SQL("INSERT INTO set_key VALUES (?1, ?2, ?3, ?4)", VAL_RAW(set->id),
+                      VAL(set->epoch), VAL_RAW(*identity_public(key)), VAL(buffer_span(&wrapped))));
+}
+
+status dataset_public_key(struct call *call, const struct dataset *set, uint32_t epoch,
+                          struct public_key *key)
+{
+    return DB_ROW(call->db,
+                  SQL("SELECT public_key FROM set_key WHERE dataset = ?1 AND epoch = ?2",
+                      VAL_RAW(set->id), VAL(epoch)),
+                  INTO_RAW(*key));
+}
+
+status dataset_private_key(struct call *call, const struct dataset *set, uint32_t epoch,
+                           struct identity **key)
+{
+    AUTO(buffer_free) struct buffer wrapped = {0};
+    AUTO(buffer_free) struct buffer seed = {0};
+
+    TRY(DB_ROW(call->db,
+               SQL("SELECT wrapped FROM set_key WHERE dataset = ?1 AND epoch = ?2",
+                   VAL_RAW(set->id), VAL(epoch)),
+               INTO(wrapped)));
+    if (keyring_unwrap(call->manager->keyring, &set->id, buffer_span(&wrapped), &seed) != OK ||
+        seed.length != sizeof(struct secret))
+        return fail(FAILED, "cannot unwrap the data set's key: %s", error_text());
+    return identity_from_seed((const struct secret *)seed.data, key);
+}

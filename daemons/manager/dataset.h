@@ -1,0 +1,38 @@
+/* A data set as a request sees it, and its keys. */
+#pragma once
+
+#include "daemons/manager/catalog/tree.h"
+#include "daemons/manager/manager.h"
+
+struct dataset {
+    struct id id, generation;
+    char tenant[NAME_SIZE], name[NAME_SIZE], owner[PRINCIPAL_SIZE];
+    struct layout layout;
+    uint32_t block_size;
+    uint32_t epoch; /* of the key that new writes are sealed to */
+};
+
+/* The one that the request names in "tenant" and "set". No right is checked. */
+MUST_USE status dataset_requested(struct call *call, struct dataset *set);
+/* The same, with the request's "path". */
+MUST_USE status dataset_requested_path(struct call *call, struct dataset *set,
+                                       char path[PATH_SIZE]);
+MUST_USE status dataset_load(struct call *call, const struct id *id, struct dataset *set);
+
+/* Borrows from both arguments. */
+struct tree dataset_tree(struct call *call, const struct dataset *set);
+/* As tree_find(), with a sentence for the user. */
+MUST_USE status dataset_find(struct call *call, const struct dataset *set, const char *path,
+                             struct node *node);
+
+struct full_name {
+    char text[OBJECT_NAME_SIZE];
+};
+struct full_name dataset_name(const struct dataset *set, const char *path);
+
+/* Draws a key pair for `set->epoch`, and keeps it under the master key. */
+MUST_USE status dataset_add_key(struct call *call, const struct dataset *set);
+MUST_USE status dataset_public_key(struct call *call, const struct dataset *set, uint32_t epoch,
+                                   struct public_key *key);
+MUST_USE status dataset_private_key(struct call *call, const struct dataset *set, uint32_t epoch,
+                                    struct identity **key);

@@ -1,0 +1,196 @@
+/* Starting and stopping the manager, taking connections, and the janitor's round. */
+#include "daemons/manager/manager.h"
+
+#include "common/system/clock.h"
+#include "common/system/file.h"
+#include "common/system/log.h"
+#include "daemons/daemon.h"
+#include "daemons/manager/access.h"
+#include "daemons/manager/lease.h"
+#include "daemons/manager/reclaim.h"
+#include "daemons/manager/revocation.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <sys/eventfd.h>
+
+enum { SESSIONS_MAX = 4096, STRANGERS_MAX = 512, JANITOR_PERIOD = SECOND };
+
+/* The oldest goes, so that idle strangers cannot keep a user out. */
+static void evict_stranger(struct manager *manager)
+{
+    struct session *session;
+    TAILQ_FOREACH (session, &manager->sessions, next) {
+        if (session->role == ROLE_STRANGER && !session->ended && !session->evicted) {
+            session->evicted = true;
+            shutdown(channel_fd(session->channel), SHUT_RDWR);
+            return;
+        }
+    }
+}
+
+static status admit(struct manager *manager, int fd, const struct net_address *peer)
+{
+    AUTO(channel_free) struct channel *channel = NULL;
+
+    LOCKED(&manager->lock);
+    TRY(channel_new(manager->endpoint, fd, MANAGER_PROTOCOL, NULL, &channel));
+    if (manager->session_count >= SESSIONS_MAX)
+        return fail(UNAVAILABLE, "there are %d connections already", SESSIONS_MAX);
+    if (manager->stranger_count >= STRANGERS_MAX)
+        evict_stranger(manager);
+
+    AUTO(free_pointer) struct session *session = malloc(sizeof *session);
+    if (!session)
+        return fail_memory();
+    *session =
+        (struct session){manager, channel, *peer, .role = ROLE_STRANGER, .presence.wake_fd = -1};
+    TRY(thread_start(&session->thread, session_main, session));
+    TAILQ_INSERT_TAIL(&manager->sessions, session, next);
+    manager->session_count++;
+    manager->stranger_count++;
+    session = NULL;
+    channel = NULL;
+    return OK;
+}
+
+/* A session's thread needs the lock no more once it has set `ended`. */
+static void reap_sessions(struct manager *manager)
+{
+    for (struct session *session = TAILQ_FIRST(&manager->sessions), *next; session;
+         session = next) {
+        next = TAILQ_NEXT(session, next);
+        if (!session->ended)
+            continue;
+        pthread_join(session->thread, NULL);
+        TAILQ_REMOVE(&manager->sessions, session, next);
+        manager->session_count--;
+        free(session);
+    }
+}
+
+static void accept_one(struct manager *manager, int listener)
+{
+    struct net_address peer;
+    int fd;
+
+    if (net_accept(listener, &fd, &peer) != OK) {
+        log_limited("%s", error_text());
+        clock_sleep(100); /* most likely out of descriptors */
+    } else if (fd >= 0 && admit(manager, fd, &peer) != OK) {
+        log_limited("refused %s: %s", net_host_text(&peer).text, error_text());
+    }
+    LOCKED(&manager->lock);
+    reap_sessions(manager);
+}
+
+static void tidy(struct manager *manager)
+{
+    LOCKED(&manager->lock);
+    reap_sessions(manager);
+    if (call_run(&(struct call){manager}, DURABLE, reclaim_some) != OK)
+        log_limited("cannot return dead space: %s", error_text());
+}
+
+static void reload(struct manager *manager, const char *config_path)
+{
+    struct settings settings;
+    if (settings_load(config_path, &settings) != OK) {
+        log_event("keeping the old config: %s", error_text());
+        return;
+    }
+
+    LOCKED(&manager->lock);
+    int64_t before = manager->settings.token_lifetime;
+    manager->settings.token_lifetime = settings.token_lifetime;
+    if (call_run(&(struct call){manager}, DURABLE, revocation_note_lifetime) == OK) {
+        log_event("reloaded the config; \"listen\" and \"state\" change only with a restart");
+        return;
+    }
+    manager->settings.token_lifetime = before;
+    log_event("keeping the old config: %s", error_text());
+}
+
+static status serve(struct manager *manager, const char *config_path, int listener, int signal_fd)
+{
+    struct pollfd watched[] = {{listener, POLLIN, 0}, {signal_fd, POLLIN, 0}};
+    int64_t due = clock_steady() + JANITOR_PERIOD;
+
+    for (;;) {
+        int ready = poll(watched, COUNT_OF(watched), (int)MAX(0, due - clock_steady()));
+        if (ready < 0 && errno != EINTR)
+            return fail(FAILED, "cannot wait for connections: %m");
+        enum daemon_signal signal = daemon_take_signal(signal_fd);
+        if (signal == SIGNAL_STOP)
+            return OK;
+        if (signal == SIGNAL_RELOAD)
+            reload(manager, config_path);
+        if (ready > 0 && watched[0].revents)
+            accept_one(manager, listener);
+        if (clock_steady() >= due) {
+            tidy(manager);
+            due = clock_steady() + JANITOR_PERIOD;
+        }
+    }
+}
+
+static status resume(struct call *call)
+{
+    TRY(revocation_note_lifetime(call));
+    return leases_await_holders(call);
+}
+
+static status open_state(struct manager *manager)
+{
+    const struct settings *settings = &manager->settings;
+
+    TRY(OR_ELSE(keyring_load(settings->keyring, &manager->keyring), NOT_FOUND,
+                "%s holds no cluster: restore it, or make a new one with --init", settings->state));
+    const struct signer *signer = &manager->keyring->signers[0];
+    TRY(endpoint_new(signer->tls, buffer_span(&signer->tls_certificate), &manager->endpoint));
+    TRY(db_open(settings->catalog, false, &manager->db));
+    manager->stop_fd = eventfd(0, EFD_CLOEXEC);
+    if (manager->stop_fd < 0)
+        return fail(FAILED, "cannot make an event: %m");
+    return call_run(&(struct call){manager}, DURABLE, resume);
+}
+
+static void manager_close(struct manager *manager)
+{
+    if (manager->stop_fd >= 0)
+        eventfd_write(manager->stop_fd, 1);
+
+    LOCKED(&manager->lock);
+    for (reap_sessions(manager); manager->session_count > 0; reap_sessions(manager))
+        pthread_cond_wait(&manager->changed, &manager->lock);
+    access_forget(manager);
+    db_close(&manager->db);
+    endpoint_free(&manager->endpoint);
+    keyring_free(&manager->keyring);
+    close_descriptor(&manager->stop_fd);
+}
+
+status manager_run(const char *config_path)
+{
+    AUTO(close_descriptor) int state_lock = -1;
+    AUTO(close_descriptor) int signal_fd = -1;
+    AUTO(manager_close)
+    struct manager manager = {.stop_fd = -1,
+                              .started = clock_steady(),
+                              .lock = PTHREAD_MUTEX_INITIALIZER,
+                              .changed = PTHREAD_COND_INITIALIZER};
+    AUTO(close_descriptor) int listener = -1;
+
+    TAILQ_INIT(&manager.presences);
+    TAILQ_INIT(&manager.sessions);
+    TRY(daemon_prepare(&signal_fd));
+    TRY(settings_load(config_path, &manager.settings));
+    TRY(directory_lock(manager.settings.state, &state_lock));
+    TRY(net_listen(manager.settings.listen, &listener));
+    TRY(open_state(&manager));
+
+    log_event("serving on %s", manager.settings.listen);
+    TRY(serve(&manager, config_path, listener, signal_fd));
+    log_event("stopping");
+    return OK;
+}

@@ -1,0 +1,96 @@
+/* The manager as a whole, its sessions, and one request on its way. */
+#pragma once
+
+#include "common/format/entry.h"
+#include "common/system/thread.h"
+#include "daemons/manager/catalog/db.h"
+#include "daemons/manager/keyring.h"
+#include "daemons/manager/settings.h"
+#include "policy/policy.h"
+#include "security/channel/channel.h"
+
+#include <sys/queue.h>
+
+struct session;
+struct stakes;
+
+enum { STAKES_CACHED = 64 };
+
+/* A disk server that is in contact. */
+struct presence {
+    char name[NAME_SIZE], domain[NAME_SIZE], address[ADDRESS_SIZE];
+    struct sign_public key;
+    uint64_t used_bytes, free_bytes;
+    uint64_t serial; /* of the latest revocation that it has confirmed */
+    int64_t heard;   /* on clock_steady() */
+    bool informed;   /* it has been sent every revocation */
+    bool serving;    /* and has been heard since, so it honours tokens */
+    int wake_fd;     /* written when there is news for it */
+    TAILQ_ENTRY(presence) next;
+};
+
+/* A thread for each connection does the waiting. All that they share is under `lock`. */
+struct manager {
+    int stop_fd; /* readable once the manager is stopping */
+    int64_t started;
+
+    pthread_mutex_t lock;
+    pthread_cond_t changed; /* a session has ended, or a disk server was heard */
+    struct settings settings;
+    struct keyring *keyring;
+    struct endpoint *endpoint;
+    struct db *db;
+    struct stakes *stakes[STAKES_CACHED];
+    TAILQ_HEAD(, presence) presences;
+    TAILQ_HEAD(, session) sessions;
+    size_t session_count, stranger_count;
+};
+
+enum role { ROLE_STRANGER = 1 << 0, ROLE_USER = 1 << 1, ROLE_ADMIN = 1 << 2, ROLE_DISK = 1 << 3 };
+
+struct session {
+    struct manager *manager;
+    struct channel *channel; /* its peer key is the holder of the session's tokens */
+    struct net_address peer;
+    pthread_t thread;
+    bool ended, evicted;
+    TAILQ_ENTRY(session) next;
+
+    enum role role; /* ROLE_ADMIN is never kept here, but looked up for each request */
+    char principal[PRINCIPAL_SIZE];
+    struct sign_public holder;
+    struct sign_public signer; /* the key whose signatures count as the principal's */
+    struct box_public box;     /* keys are sealed to this */
+    struct presence presence;  /* of a disk server */
+};
+
+/* One transaction, under the manager's lock: a request, or the janitor's work. */
+struct call {
+    struct manager *manager;
+    struct db *db;
+    int64_t now;
+    struct session *session; /* NULL for the janitor */
+    const json_t *request;
+    json_t *reply;
+
+    /* The strictest of what the decisions so far allow the call's tokens. */
+    struct limits limits;
+    int64_t until;
+
+    bool news;        /* for the disk servers */
+    uint64_t revoked; /* the reply waits until they have this revocation */
+};
+
+typedef status handler(struct call *call);
+
+/* Runs `work` in a transaction. The caller holds the lock. */
+MUST_USE status call_run(struct call *call, enum durability durability, handler *work);
+
+/* Serves until SIGTERM. */
+MUST_USE status manager_run(const char *config_path);
+
+/* A thread that serves one connection. */
+void *session_main(void *session);
+
+/* Answers one request, whoever sent it. Takes the lock. The caller owns the reply, if any. */
+json_t *dispatch(struct session *session, const json_t *request);

@@ -1,0 +1,156 @@
+/* A disk server's heartbeat: take its report, hold the answer until there is news, then give it. */
+#include "common/base/text.h"
+#include "common/system/clock.h"
+#include "daemons/manager/ops/ops.h"
+#include "daemons/manager/presence.h"
+#include "daemons/manager/revocation.h"
+
+#include <poll.h>
+#include <sys/eventfd.h>
+
+enum { HOLD_TIME = SECOND, DELETIONS_AT_ONCE = 256 };
+
+static status take_deleted(struct call *call, const char *disk)
+{
+    json_t *deleted;
+
+    TRY(message_list(call->request, "deleted", PAGE_ENTRIES_MAX, &deleted));
+    for (size_t i = 0; i < json_array_size(deleted); i++) {
+        char tenant[NAME_SIZE];
+        struct shard_name shard;
+        TRY(MESSAGE_GET(json_array_get(deleted, i), {"tenant", INTO_TEXT(tenant)},
+                        {"segment", INTO_RAW(shard.segment)}, {"lane", INTO(shard.lane)}));
+        TRY(db_run(call->db, SQL("DELETE FROM deletion WHERE disk = ?1 AND tenant = ?2"
+                                 " AND segment = ?3 AND lane = ?4",
+                                 VAL(disk), VAL(tenant), VAL_RAW(shard.segment), VAL(shard.lane))));
+    }
+    return OK;
+}
+
+status op_heartbeat(struct call *call)
+{
+    struct presence *presence = &call->session->presence;
+    char known_address[ADDRESS_SIZE];
+    char address[ADDRESS_SIZE];
+
+    presence->key = *channel_peer(call->session->channel);
+    TRY(OR_ELSE(
+        DB_ROW(call->db,
+               SQL("SELECT name, domain, address FROM disk WHERE key = ?1", VAL_RAW(presence->key)),
+               INTO_TEXT(presence->name), INTO_TEXT(presence->domain), INTO_TEXT(known_address)),
+        DENIED, "this disk server is not enrolled: add its key with \"sheaf-admin disk add\""));
+    TRY(MESSAGE_GET(
+        call->request, {"address", INTO_TEXT(address)}, {"used_bytes", INTO(presence->used_bytes)},
+        {"free_bytes", INTO(presence->free_bytes)}, {"serial", INTO(presence->serial)}));
+    TRY(net_check(address));
+    TEXT_COPY(presence->address, address);
+    if (strcmp(address, known_address) != 0)
+        TRY(db_run(call->db, SQL("UPDATE disk SET address = ?2 WHERE name = ?1",
+                                 VAL(presence->name), VAL(address))));
+    return take_deleted(call, presence->name);
+}
+
+static status put_keys(struct call *call)
+{
+    const struct keyring *keyring = call->manager->keyring;
+    json_t *keys = message_array(call->reply, "token_keys");
+
+    for (size_t i = 0; i < keyring->signer_count; i++) {
+        const struct token_key *key = &keyring->signers[i].certified;
+        TRY(MESSAGE_APPEND(keys, {"number", VAL(key->number)}, {"key", VAL_RAW(key->key)},
+                           {"certificate", VAL_RAW(key->certificate)}));
+    }
+    return OK;
+}
+
+static status put_revocations(struct call *call, bool *complete)
+{
+    AUTO(rows_close)
+    struct rows rows =
+        db_rows(call->db, SQL("SELECT serial, scope, until FROM revocation"
+                              " WHERE serial > ?1 ORDER BY serial LIMIT ?2",
+                              VAL(call->session->presence.serial), VAL(PAGE_ENTRIES_MAX)));
+    json_t *list = message_array(call->reply, "revocations");
+    uint64_t serial = 0;
+    struct id scope;
+    int64_t until;
+
+    while (ROWS_NEXT(&rows, INTO(serial), INTO_RAW(scope), INTO(until)))
+        TRY(MESSAGE_APPEND(list, {"serial", VAL(serial)}, {"scope", VAL_RAW(scope)},
+                           {"until", VAL(until)}));
+    TRY(rows.result);
+    *complete = json_array_size(list) < PAGE_ENTRIES_MAX;
+    if (*complete)
+        TRY(revocation_latest(call->db, &serial));
+    return MESSAGE_PUT(call->reply, {"serial", VAL(serial)}, {"complete", VAL(*complete)});
+}
+
+static status put_deletions(struct call *call, json_t *list)
+{
+    AUTO(rows_close)
+    struct rows rows =
+        db_rows(call->db, SQL("SELECT tenant, segment, lane FROM deletion"
+                              " WHERE disk = ?1 ORDER BY tenant LIMIT ?2",
+                              VAL(call->session->presence.name), VAL(DELETIONS_AT_ONCE)));
+    char tenant[NAME_SIZE];
+    struct shard_name shard;
+
+    while (ROWS_NEXT(&rows, INTO_TEXT(tenant), INTO_RAW(shard.segment), INTO(shard.lane)))
+        TRY(MESSAGE_APPEND(list, {"tenant", VAL(tenant)}, {"segment", VAL_RAW(shard.segment)},
+                           {"lane", VAL(shard.lane)}));
+    return rows.result;
+}
+
+/* Returns early if the connection breaks, so that a dead server is known at once. */
+static void await_news(struct session *session)
+{
+    struct manager *manager = session->manager;
+    struct pollfd watched[] = {{session->presence.wake_fd, POLLIN, 0},
+                               {channel_fd(session->channel), POLLIN, 0},
+                               {manager->stop_fd, POLLIN, 0}};
+
+    pthread_mutex_unlock(&manager->lock);
+    poll(watched, COUNT_OF(watched), HOLD_TIME);
+    pthread_mutex_lock(&manager->lock);
+}
+
+/* Deletions that a server could not carry out are offered again, but not in a tight loop. */
+static status has_news(struct call *call, bool *news)
+{
+    uint64_t latest;
+    TRY(revocation_latest(call->db, &latest));
+    *news = call->session->presence.serial < latest ||
+            json_array_size(json_object_get(call->request, "deleted")) == DELETIONS_AT_ONCE;
+    return OK;
+}
+
+status op_heartbeat_answer(struct call *call)
+{
+    struct session *session = call->session;
+    struct presence *presence = &session->presence;
+    bool news = true;
+    bool complete;
+    eventfd_t wakes;
+
+    presence->heard = clock_steady();
+    pthread_cond_broadcast(&call->manager->changed);
+    if (session->role == ROLE_STRANGER) {
+        TRY(presence_join(call->manager, presence));
+        session->role = ROLE_DISK;
+        call->manager->stranger_count--;
+    } else {
+        presence->serving |= presence->informed;
+        TRY(has_news(call, &news));
+    }
+    if (!news)
+        await_news(session);
+    eventfd_read(presence->wake_fd, &wakes);
+
+    /* `now` was read on the request's arrival, which is when the server expects it to be. */
+    TRY(MESSAGE_PUT(call->reply, {"now", VAL(call->now)}));
+    TRY(put_keys(call));
+    TRY(put_revocations(call, &complete));
+    presence->informed |= complete;
+    json_t *deletions = message_array(call->reply, "delete");
+    return complete ? put_deletions(call, deletions) : OK;
+}

@@ -1,0 +1,17 @@
+/* Returning space. A shard is deleted only because its segment was found dead in the catalog. */
+#pragma once
+
+#include "daemons/manager/catalog/segment.h"
+#include "daemons/manager/manager.h"
+
+/* Forgets a segment, and has its shards deleted. */
+MUST_USE status reclaim_segment(struct call *call, const struct id *id);
+
+/* Drops what an ended write stored and did not commit. */
+MUST_USE status reclaim_write(struct call *call, const struct id *write);
+
+/* A bounded share of the work: lapsed leases, and retired versions that nobody reads. */
+MUST_USE handler reclaim_some;
+
+/* How much is left that needs no live client and no absent disk server to act. */
+MUST_USE status reclaim_pending(struct call *call, uint64_t *pending);

@@ -1,0 +1,61 @@
+/* One connection's thread: the handshake, then requests and replies in turn. */
+#include "common/system/clock.h"
+#include "common/system/log.h"
+#include "daemons/manager/lease.h"
+#include "daemons/manager/presence.h"
+#include "security/channel/exchange.h"
+
+enum {
+    LOGIN_WITHIN = 10 * SECOND,
+    SEND_WITHIN = MINUTE,
+    HEARTBEAT_WITHIN = MINUTE,
+    USER_SILENCE = 60 * MINUTE, /* a client with leases is never silent, unless it is stopped */
+};
+
+static status serve(struct session *session)
+{
+    int stop_fd = session->manager->stop_fd;
+    struct patience login = {clock_steady() + LOGIN_WITHIN, stop_fd};
+
+    TRY(exchange_handshake(session->channel, login));
+    for (;;) {
+        json_auto_t *request = NULL;
+        bool stranger = session->role == ROLE_STRANGER;
+        int64_t silence = session->role == ROLE_DISK ? HEARTBEAT_WITHIN : USER_SILENCE;
+        struct patience next = {clock_steady() + silence, stop_fd};
+
+        TRY(exchange_receive(session->channel, stranger ? LOGIN_MESSAGE_MAX : MESSAGE_MAX,
+                             stranger ? login : next, &request));
+        json_auto_t *reply = dispatch(session, request);
+        if (!reply)
+            return fail_memory();
+        next.deadline = clock_steady() + SEND_WITHIN;
+        TRY(exchange_send(session->channel, reply, stranger ? login : next));
+        if (session->role == ROLE_STRANGER && reply_status(reply) != OK)
+            return DENIED; /* one attempt for each handshake */
+        if (net_wait(-1, 0, (struct patience){0, stop_fd}) == INTERRUPTED)
+            return INTERRUPTED;
+    }
+}
+
+void *session_main(void *argument)
+{
+    struct session *session = argument;
+    struct manager *manager = session->manager;
+
+    status result = serve(session);
+    if (result != UNAVAILABLE && result != INTERRUPTED)
+        log_limited("dropped %s: %s", net_host_text(&session->peer).text, error_text());
+
+    LOCKED(&manager->lock);
+    session->ended = true;
+    if (session->role == ROLE_STRANGER)
+        manager->stranger_count--;
+    else if (session->role == ROLE_DISK)
+        presence_leave(manager, &session->presence);
+    else if (call_run(&(struct call){manager, .session = session}, LAZY, leases_detach) != OK)
+        log_limited("cannot release the leases of %s: %s", session->principal, error_text());
+    channel_free(&session->channel);
+    pthread_cond_broadcast(&manager->changed);
+    return NULL;
+}
