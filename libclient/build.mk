@@ -1,0 +1,48 @@
+# libagent is all of libsheaf and the floors below it, with nothing hidden, for the tools and tests.
+noinst_LTLIBRARIES += libclient.la libagent.la
+libagent_la_SOURCES =
+libagent_la_LIBADD = libclient.la libpolicy.la libsecurity.la libcommon.la
+libclient_la_SOURCES = \
+	libclient/control.c libclient/control.h \
+	libclient/engine/band.c libclient/engine/band.h \
+	libclient/engine/cells.c \
+	libclient/engine/chunk.c libclient/engine/chunk.h \
+	libclient/engine/engine.c libclient/engine/engine.h \
+	libclient/engine/fetch.c libclient/engine/fetch.h \
+	libclient/engine/lanes.c \
+	libclient/engine/link.c libclient/engine/link.h \
+	libclient/engine/link_private.h \
+	libclient/engine/link_wire.c \
+	libclient/engine/plan.c libclient/engine/plan.h \
+	libclient/engine/store.c libclient/engine/store.h \
+	libclient/file.c \
+	libclient/info.h \
+	libclient/names.c \
+	libclient/read/download.c \
+	libclient/read/page.c libclient/read/page.h \
+	libclient/read/stream.c libclient/read/stream.h \
+	libclient/session/call.c \
+	libclient/session/config.c libclient/session/config.h \
+	libclient/session/keeper.c \
+	libclient/session/login.c \
+	libclient/session/session.c libclient/session/session.h \
+	libclient/sheaf.h \
+	libclient/write/parcel.c \
+	libclient/write/source.c \
+	libclient/write/upload.c libclient/write/upload.h
+
+lib_LTLIBRARIES = libsheaf.la
+libsheaf_la_SOURCES =
+libsheaf_la_LIBADD = libclient.la libsecurity.la libcommon.la
+libsheaf_la_LDFLAGS = $(AM_LDFLAGS) -no-undefined -version-info 1:0:0 \
+	-Wl,--version-script=$(srcdir)/libclient/sheaf.map
+EXTRA_libsheaf_la_DEPENDENCIES = libclient/sheaf.map
+include_HEADERS = libclient/sheaf.h
+pkgconfig_DATA = libclient/sheaf.pc
+EXTRA_DIST += libclient/sheaf.map
+
+noinst_PROGRAMS += libclient/examples/roundtrip
+libclient_examples_roundtrip_CPPFLAGS = -I$(srcdir)/libclient
+libclient_examples_roundtrip_LDADD = libsheaf.la
+libexampledir = $(docdir)/examples
+dist_libexample_DATA = libclient/examples/roundtrip.c

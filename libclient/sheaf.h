@@ -99,7 +99,8 @@ void sheaf_info_free(struct sheaf_info *info);
 SHEAF_CHECKED int sheaf_list(struct sheaf *session, const char *name, unsigned flags,
                              sheaf_visit *visit, void *context);
 
-/* Atomic, within one data set. As rename(2): a file may replace a file, a directory an empty one. */
+/* Atomic, within one data set. As rename(2): a file may replace a file, a directory an empty one.
+ */
 SHEAF_CHECKED int sheaf_rename(struct sheaf *session, const char *from, const char *to);
 
 /* All or nothing. A directory that is not empty, or a data set, needs SHEAF_RECURSIVE. */

@@ -1,0 +1,127 @@
+/* Gathering blocks into a band, and running its groups' fetches until all are open. */
+#include "libclient/engine/band.h"
+
+#include "libclient/engine/fetch.h"
+
+enum {
+    BAND_BLOCKS_MAX = 1024,
+    BAND_REACH_MAX = (1 << 20) + (64 << 10), /* a mebibyte of each lane, with its tags */
+    BAND_COST_MAX = 4 * BAND_REACH_MAX,
+    BAND_GAP_MAX = 64 << 10, /* reading this much in passing is cheaper than another request */
+    TICK = 20,
+};
+
+static void clean_up(struct transfer *transfer)
+{
+    struct band *band = CONTAINER_OF(transfer, struct band, transfer);
+
+    event_del(&band->ticker);
+    for (unsigned group = 0; group < band->segment->shape.groups; group++)
+        fetch_drop(&band->fetches[group]);
+}
+
+void band_review(struct band *band, status result)
+{
+    for (unsigned group = 0; result == OK && group < band->segment->shape.groups; group++) {
+        if (!band->fetches[group].done)
+            return;
+    }
+    transfer_end(&band->transfer, result);
+}
+
+static void step_all(struct band *band, status (*step)(struct fetch *fetch))
+{
+    status result = OK;
+    for (unsigned group = 0; result == OK && group < band->segment->shape.groups; group++)
+        result = step(&band->fetches[group]);
+    band_review(band, result);
+}
+
+static void on_tick(evutil_socket_t fd, short what, void *band)
+{
+    (void)fd, (void)what;
+    step_all(band, fetch_tick);
+}
+
+static void begin(struct transfer *transfer)
+{
+    struct band *band = CONTAINER_OF(transfer, struct band, transfer);
+
+    event_assign(&band->ticker, transfer->worker->loop.base, -1, EV_PERSIST, on_tick, band);
+    status result = timer_set(&band->ticker, TICK);
+    if (result == OK)
+        step_all(band, fetch_attempt);
+    else
+        transfer_end(transfer, result);
+}
+
+status band_new(struct plan *plan, struct plan_segment *segment, struct band **band)
+{
+    AUTO(band_free) struct band *made = calloc(1, sizeof *made);
+    if (!made || !(made->fetches = calloc(segment->shape.groups, sizeof *made->fetches)))
+        return fail_memory();
+
+    made->transfer.begin = begin;
+    made->transfer.clean_up = clean_up;
+    made->plan = plan_hold(plan);
+    made->segment = segment;
+    for (unsigned group = 0; group < segment->shape.groups; group++) {
+        made->fetches[group].band = made;
+        made->fetches[group].first_lane = group * layout_width(segment->shape.layout);
+    }
+    *band = TAKE(made);
+    return OK;
+}
+
+void band_free(struct band **band)
+{
+    struct band *gone = TAKE(*band);
+    if (!gone)
+        return;
+    transfer_cancel(&gone->transfer);
+    for (size_t i = 0; i < gone->block_count; i++)
+        chunk_release(&gone->blocks[i].chunk);
+    plan_release(&gone->plan);
+    free(gone->blocks);
+    free(gone->fetches);
+    free(gone);
+}
+
+size_t band_cost(const struct band *band)
+{
+    size_t cost = 0;
+    for (unsigned lane = 0; lane < shape_lanes(band->segment->shape); lane++)
+        cost += band->lanes[lane].to - band->lanes[lane].from;
+    return cost;
+}
+
+bool band_fits(const struct band *band, const struct plan_segment *segment, struct place place)
+{
+    if (segment != band->segment || band->block_count == BAND_BLOCKS_MAX ||
+        band_cost(band) + place.length > BAND_COST_MAX)
+        return false;
+
+    struct reach before = band->lanes[place.lane];
+    struct reach after = reach_with(before, place);
+    uint32_t growth = after.to - after.from - (before.to - before.from);
+    /* Blocks are opened in place, so no two may share a byte. */
+    if (growth < place.length || growth > place.length + BAND_GAP_MAX)
+        return false;
+
+    /* A rebuild reads, of every lane, what any lane of the group needs. */
+    unsigned width = layout_width(segment->shape.layout);
+    for (unsigned lane = place.lane - place.lane % width, i = 0; i < width; i++) {
+        struct reach other = band->lanes[lane + i];
+        if (other.to > 0)
+            after = reach_with(after, (struct place){0, other.from, other.to - other.from});
+    }
+    return after.to - after.from <= MAX((uint32_t)BAND_REACH_MAX, place.length);
+}
+
+status band_add(struct band *band, struct block_name name, struct place place)
+{
+    TRY(ARRAY_GROW(band->blocks, band->block_count));
+    band->blocks[band->block_count++] = (struct band_block){name, place};
+    band->lanes[place.lane] = reach_with(band->lanes[place.lane], place);
+    return OK;
+}

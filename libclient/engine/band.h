@@ -1,0 +1,52 @@
+/*
+ * A band is the unit of reading: neighbouring blocks of one segment, fetched with one request for
+ * each lane and opened on the worker. It reads around lanes that are missing, late or false.
+ */
+#pragma once
+
+#include "libclient/engine/link.h"
+#include "security/cipher/seal.h"
+
+struct band_block {
+    struct block_name name; /* what it points to must outlive the band */
+    struct place place;
+    /* Once the band is done without an error. */
+    const uint8_t *plain;
+    struct chunk *chunk;
+};
+
+/* The bytes from `from` up to `to` of a lane. Empty while `to` is 0. */
+struct reach {
+    uint32_t from, to;
+};
+
+static inline struct reach reach_with(struct reach reach, struct place place)
+{
+    return (struct reach){reach.to == 0 ? place.offset : MIN(reach.from, place.offset),
+                          MAX(reach.to, place.offset + place.length)};
+}
+
+struct fetch;
+
+struct band {
+    struct transfer transfer;
+    struct plan *plan;
+    struct plan_segment *segment;
+    struct band_block *blocks;
+    size_t block_count;
+    struct reach lanes[LANES_MAX];
+
+    struct fetch *fetches; /* one for each group */
+    struct event ticker;
+};
+
+MUST_USE status band_new(struct plan *plan, struct plan_segment *segment, struct band **band);
+/* Cancels it if it is running. */
+void band_free(struct band **band);
+
+/* Whether the block lies close enough to the others to be worth the same requests. */
+bool band_fits(const struct band *band, const struct plan_segment *segment, struct place place);
+MUST_USE status band_add(struct band *band, struct block_name name, struct place place);
+
+/* The memory that it takes when all servers answer. */
+size_t band_cost(const struct band *band);

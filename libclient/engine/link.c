@@ -1,0 +1,309 @@
+/* The life of links and their requests, and what is learned of each server from them. */
+#include "common/base/text.h"
+#include "common/system/clock.h"
+#include "libclient/engine/link_private.h"
+
+enum {
+    TICK = 10,
+    CONNECT_WITHIN = 5 * SECOND,
+    ANSWER_WITHIN = 10 * SECOND,
+    SYNC_WITHIN = MINUTE,
+    POOR_FOR = 2 * SECOND,
+    LATE_AT_LEAST = 80,
+    LATE_UNKNOWN = 150, /* with no other server to compare with */
+    LATE_FACTOR = 4,
+    REFUSALS_MAX = 12, /* of one request as stale, with a growing pause */
+};
+
+static void request_free(struct request *request)
+{
+    plan_release(&request->plan);
+    chunk_release(&request->chunk);
+    free(request);
+}
+
+static void request_end(struct request *request, status result)
+{
+    TAILQ_REMOVE(&request->link->lists[request->state], request, next);
+    if (request->done)
+        request->done(request, result);
+    request_free(request);
+}
+
+void request_move(struct request *request, int state)
+{
+    TAILQ_REMOVE(&request->link->lists[request->state], request, next);
+    request->state = state;
+    TAILQ_INSERT_TAIL(&request->link->lists[state], request, next);
+}
+
+void request_answer(struct request *request, const struct disk_reply *reply)
+{
+    struct link *link = request->link;
+    int64_t now = clock_steady();
+
+    if (reply->stale && request->done && request->refusals < REFUSALS_MAX) {
+        request->parked_until =
+            now + (request->refusals == 0 ? 0 : (int64_t)2 << request->refusals) / 4;
+        request->refusals++;
+        request_move(request, REQUEST_PARKED);
+        plan_renew(request->plan, request->generation);
+        return;
+    }
+    if (reply->code != OK) {
+        /* New tokens did not help, so the trouble is that server's and not the caller's. */
+        request_end(request, fail(reply->stale ? UNAVAILABLE : reply->code, "%s: %.*s", link->name,
+                                  (int)reply->detail.length, (const char *)reply->detail.data));
+        return;
+    }
+    link->has_served = true;
+    if (request->message.op == DISK_READ && request->refusals == 0) {
+        int64_t took = now - request->submitted + 1;
+        link->latency = link->latency == 0 ? took : (3 * link->latency + took + 3) / 4;
+    }
+    request_end(request, OK);
+}
+
+static void hang_up(struct link *link)
+{
+    if (link->wire.channel)
+        watch_stop(&link->wire.watch);
+    channel_free(&link->wire.channel);
+    chunk_release(&link->wire.sending);
+    link->wire = (struct wire){0};
+    link->waiting_since = 0;
+}
+
+/* All count as sent before any callback runs, so that what a callback submits is left alone. */
+static void link_fail(struct link *link)
+{
+    struct error error = {OK};
+    bool owed = link->waiting_since != 0;
+
+    error_keep(&error, fail(UNAVAILABLE, "%s: %s", link->name, error_text()));
+    hang_up(link);
+    if (owed)
+        link->poor_until = clock_steady() + POOR_FOR;
+    for (struct request *request; (request = TAILQ_FIRST(&link->lists[REQUEST_QUEUED]));)
+        request_move(request, REQUEST_SENT);
+    for (struct request *request; (request = TAILQ_FIRST(&link->lists[REQUEST_PARKED]));)
+        request_move(request, REQUEST_SENT);
+    for (struct request *request; (request = TAILQ_FIRST(&link->lists[REQUEST_SENT]));)
+        request_end(request, error_raise(&error));
+}
+
+static void on_ready(evutil_socket_t fd, short what, void *link)
+{
+    (void)fd, (void)what;
+    if (wire_serve(link) != OK)
+        link_fail(link);
+}
+
+static status dial(struct link *link)
+{
+    struct pin pin = {link->key, false};
+    int fd;
+
+    link->waiting_since = clock_steady();
+    if (link->address.length == 0)
+        return fail(UNAVAILABLE, "its host cannot be found");
+    TRY(net_connect(&link->address, &fd));
+    TRY(channel_new(link->worker->engine->endpoint, fd, DISK_PROTOCOL, &pin, &link->wire.channel));
+    watch_init(&link->wire.watch, &link->worker->loop, fd, on_ready, link);
+    watch_poke(&link->wire.watch);
+    return OK;
+}
+
+/* Returns whether it ended a request, whose callback may have changed the list. */
+static bool review_parked(struct link *link, int64_t now)
+{
+    for (struct request *request = TAILQ_FIRST(&link->lists[REQUEST_PARKED]), *next; request;
+         request = next) {
+        struct plan *plan = request->plan;
+        next = TAILQ_NEXT(request, next);
+
+        pthread_mutex_lock(&plan->lock);
+        status failure = error_raise(&plan->failure);
+        bool renewed = plan->generation != request->generation;
+        pthread_mutex_unlock(&plan->lock);
+        if (failure != OK) {
+            request_end(request, failure);
+            return true;
+        }
+        if (renewed && now >= request->parked_until) {
+            request->submitted = now;
+            request_move(request, REQUEST_QUEUED);
+        }
+    }
+    return false;
+}
+
+static int64_t patience_of(const struct link *link)
+{
+    const struct request *request;
+    TAILQ_FOREACH (request, &link->lists[REQUEST_SENT], next) {
+        if (request->message.op != DISK_SEAL)
+            return ANSWER_WITHIN;
+    }
+    return link->wire.shaken ? SYNC_WITHIN : CONNECT_WITHIN;
+}
+
+static status tend(struct link *link, int64_t now)
+{
+    while (review_parked(link, now)) {
+    }
+    if (!link->wire.channel)
+        return TAILQ_EMPTY(&link->lists[REQUEST_QUEUED]) ? OK : dial(link);
+    if (link->waiting_since != 0 && now - link->waiting_since > patience_of(link)) {
+        /* It may be this process that was stopped, with the answer waiting in the socket. */
+        TRY(wire_serve(link));
+        if (link->waiting_since != 0 && now - link->waiting_since > patience_of(link))
+            return fail(UNAVAILABLE, "it does not answer");
+    }
+    if (!TAILQ_EMPTY(&link->lists[REQUEST_QUEUED]) && !link->wire.sending)
+        watch_poke(&link->wire.watch);
+    return OK;
+}
+
+static void on_tick(evutil_socket_t fd, short what, void *argument)
+{
+    struct link *link = argument;
+
+    (void)fd, (void)what;
+    if (tend(link, clock_steady()) != OK)
+        link_fail(link);
+    if (link->waiting_since == 0 && TAILQ_EMPTY(&link->lists[REQUEST_QUEUED]) &&
+        TAILQ_EMPTY(&link->lists[REQUEST_PARKED]))
+        event_del(&link->ticker);
+}
+
+static struct link *find_link(struct worker *worker, const struct plan_server *server)
+{
+    struct link *link;
+    LIST_FOREACH (link, &worker->links, next) {
+        if (SAME(link->key, server->key))
+            break;
+    }
+    return link;
+}
+
+static struct link *new_link(struct worker *worker, const struct plan_server *server)
+{
+    struct link *link = calloc(1, sizeof *link);
+    if (!link)
+        return NULL;
+    link->worker = worker;
+    link->key = server->key;
+    TEXT_COPY(link->name, server->name);
+    for (size_t i = 0; i < COUNT_OF(link->lists); i++)
+        TAILQ_INIT(&link->lists[i]);
+    event_assign(&link->ticker, worker->loop.base, -1, EV_PERSIST, on_tick, link);
+    LIST_INSERT_HEAD(&worker->links, link, next);
+    return link;
+}
+
+status link_submit(struct worker *worker, const struct request *wanted, struct request **request)
+{
+    struct link *link = find_link(worker, wanted->server);
+    if (wanted->message.op == DISK_ABANDON && (!link || !link->wire.channel))
+        return OK; /* the draft went with its connection */
+    if (!link && !(link = new_link(worker, wanted->server)))
+        return fail_memory();
+    if (!event_pending(&link->ticker, EV_TIMEOUT, NULL))
+        TRY(timer_set(&link->ticker, TICK));
+
+    struct request *made = malloc(sizeof *made);
+    if (!made)
+        return fail_memory();
+    *made = *wanted;
+    plan_hold(made->plan);
+    chunk_hold(made->chunk);
+    made->link = link;
+    made->state = REQUEST_QUEUED;
+    made->submitted = clock_steady();
+    TAILQ_INSERT_TAIL(&link->lists[REQUEST_QUEUED], made, next);
+
+    if (!link->wire.channel) {
+        link->address = wanted->server->address;
+        event_active(&link->ticker, EV_TIMEOUT, 0);
+    } else if (!link->wire.sending) {
+        watch_poke(&link->wire.watch);
+    }
+    if (request)
+        *request = made;
+    return OK;
+}
+
+void request_cancel(struct request **request)
+{
+    struct request *cancelled = TAKE(*request);
+    if (!cancelled)
+        return;
+    cancelled->done = NULL;
+    cancelled->owner = NULL;
+    if (cancelled->state != REQUEST_SENT)
+        request_end(cancelled, INTERRUPTED);
+}
+
+void requests_cancel_all(struct worker *worker, const void *owner)
+{
+    struct link *link;
+    LIST_FOREACH (link, &worker->links, next) {
+        for (size_t i = 0; i < COUNT_OF(link->lists); i++) {
+            for (struct request *request = TAILQ_FIRST(&link->lists[i]), *next; request;
+                 request = next) {
+                next = TAILQ_NEXT(request, next);
+                if (request->owner == owner)
+                    request_cancel(&request);
+            }
+        }
+    }
+}
+
+/* Lateness is relative, so that a slow network or a busy client blames nobody. */
+static int64_t late_after(const struct link *link)
+{
+    const struct link *other;
+    int64_t best = INT64_MAX;
+
+    LIST_FOREACH (other, &link->worker->links, next) {
+        if (other != link && other->latency > 0)
+            best = MIN(best, other->latency);
+    }
+    return best == INT64_MAX ? LATE_UNKNOWN : MAX(LATE_FACTOR * best, (int64_t)LATE_AT_LEAST);
+}
+
+bool request_is_late(const struct request *request)
+{
+    int64_t now = clock_steady();
+    if (request->state == REQUEST_PARKED && request->refusals < 2)
+        return false; /* it waits for the manager, as it would at any server */
+    if (now - request->submitted <= late_after(request->link))
+        return false;
+    request->link->poor_until = now + POOR_FOR;
+    return true;
+}
+
+struct standing link_standing(struct worker *worker, const struct plan_server *server)
+{
+    const struct link *link = find_link(worker, server);
+    int64_t now = clock_steady();
+
+    if (!link)
+        return (struct standing){.poor = !server->up};
+    bool silent = link->waiting_since != 0 && now - link->waiting_since > late_after(link);
+    return (struct standing){silent || now < link->poor_until ||
+                                 (!server->up && !link->wire.shaken),
+                             link->has_served, link->latency};
+}
+
+void links_close(struct worker *worker)
+{
+    for (struct link *link = LIST_FIRST(&worker->links), *next; link; link = next) {
+        next = LIST_NEXT(link, next);
+        link_fail(link); /* only cancelled requests are left */
+        event_del(&link->ticker);
+        free(link);
+    }
+    LIST_INIT(&worker->links);
+}

@@ -1,0 +1,55 @@
+/*
+ * A worker's connection to one disk server. It connects when needed, shows tokens before the
+ * requests that use them, and sends a request again when its token has been renewed. Everything
+ * here runs on the worker's thread.
+ */
+#pragma once
+
+#include "libclient/engine/engine.h"
+#include "libclient/engine/plan.h"
+
+struct request {
+    struct disk_request message; /* its id, slot and tag are the link's to set */
+    struct plan *plan;
+    struct plan_server *server;
+
+    /* The body. For a read it is made when the reply comes, with room for at least `room` bytes. */
+    struct chunk *chunk;
+    uint8_t *body;
+    uint32_t room;
+    struct signature receipt;
+
+    /* Called once, never from within link_submit(). The request is freed when it returns. */
+    void (*done)(struct request *request, status result);
+    void *owner;
+
+    /* The link's own. */
+    struct link *link;
+    enum { REQUEST_QUEUED, REQUEST_SENT, REQUEST_PARKED } state;
+    uint64_t generation; /* of the token that it was sent under */
+    int64_t submitted, parked_until;
+    unsigned refusals;
+    TAILQ_ENTRY(request) next;
+};
+
+/* Queues a copy of `wanted`, which holds its own count of plan and chunk. `request` may be NULL. */
+MUST_USE status link_submit(struct worker *worker, const struct request *wanted,
+                            struct request **request);
+
+/* Its callback will not be called. */
+void request_cancel(struct request **request);
+
+/* Drops the queued and unanswered requests of one owner. */
+void requests_cancel_all(struct worker *worker, const void *owner);
+
+/* Whether it has waited far longer than other servers take. If so its server counts as poor. */
+bool request_is_late(const struct request *request);
+
+struct standing {
+    bool poor;       /* down or late a moment ago, so better read around */
+    bool has_served; /* in this session, so if it is gone it may only be restarting */
+    int64_t latency; /* of its recent reads, or 0 if not known */
+};
+struct standing link_standing(struct worker *worker, const struct plan_server *server);
+
+void links_close(struct worker *worker);

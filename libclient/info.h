@@ -1,0 +1,18 @@
+/* Between the catalog's entries and the public descriptions of objects. */
+#pragma once
+
+#include "common/format/entry.h"
+#include "libclient/sheaf.h"
+
+_Static_assert((int)SHEAF_FILE == ENTRY_FILE && (int)SHEAF_DIRECTORY == ENTRY_DIRECTORY &&
+                   (int)SHEAF_LINK == ENTRY_LINK,
+               "the types are the same numbers");
+
+/* Borrows `name`. */
+static inline struct sheaf_info info_of(const char *name, const struct entry *entry)
+{
+    return (struct sheaf_info){
+        name,
+        entry->size,
+        {(enum sheaf_type)entry->type, entry->mode, entry->seconds, entry->nanoseconds}};
+}

@@ -1,0 +1,210 @@
+/* Asking the manager for pages, and checking all that they say before the engine relies on it. */
+#include "libclient/read/page.h"
+
+void page_release(struct page **page)
+{
+    struct page *held = TAKE(*page);
+    if (!held || --held->references > 0)
+        return;
+    for (size_t i = 0; i < held->object_count; i++) {
+        struct page_object *object = &held->objects[i];
+        if (object->extents)
+            secret_wipe(object->extents, object->extent_count * sizeof *object->extents);
+        free(object->extents);
+        free(object->path);
+    }
+    free(held->objects);
+    json_decref(held->cursor);
+    plan_release(&held->plan);
+    lease_release(&held->lease);
+    free(held);
+}
+
+static status take_extent(struct page *page, const json_t *message, struct reader *keys,
+                          struct extent *extent)
+{
+    AUTO(buffer_free) struct buffer geometry = {0};
+    struct digest commitment;
+    uint32_t segment;
+
+    TRY(MESSAGE_GET(message, {"start", INTO(extent->start)}, {"length", INTO(extent->length)},
+                    {"skip", INTO(extent->skip)}, {"segment", INTO(segment)},
+                    {"run", INTO(geometry)}, {"commitment", INTO_RAW(commitment)}));
+    TRY(run_decode(buffer_span(&geometry), &extent->run));
+    if (segment >= page->plan->segment_count || extent->length == 0 ||
+        (uint64_t)extent->skip + extent->length > extent->run.length)
+        return fail(INVALID, "an extent is out of range");
+    extent->segment = &page->plan->segments[segment];
+    TRY(run_check(&extent->run, extent->segment->shape, extent->segment->lengths));
+
+    reader_copy(keys, &extent->key, sizeof extent->key);
+    struct digest found = object_key_commitment(&extent->key);
+    return SAME(found, commitment)
+               ? OK
+               : fail(DAMAGED, "a key is not the one that its writer committed to");
+}
+
+static status take_extents(struct page *page, const json_t *message, struct reader *keys,
+                           struct page_object *object)
+{
+    json_t *extents;
+    uint64_t end = 0;
+
+    TRY(MESSAGE_GET(message, {"planned", INTO(object->planned)}));
+    /* There is a key for each, which also bounds their number over the whole page. */
+    TRY(message_list(message, "extents", keys->rest.length / sizeof(struct object_key), &extents));
+    if (json_array_size(extents) == 0)
+        return OK;
+    object->extents = calloc(json_array_size(extents), sizeof *object->extents);
+    if (!object->extents)
+        return fail_memory();
+    object->extent_count = json_array_size(extents);
+    for (size_t i = 0; i < object->extent_count; i++) {
+        struct extent *extent = &object->extents[i];
+        TRY(take_extent(page, json_array_get(extents, i), keys, extent));
+        if (extent->start < end)
+            return fail(INVALID, "extents overlap");
+        end = extent->start + extent->length;
+    }
+    return OK;
+}
+
+/* What a reply must be about. */
+struct subject {
+    const char *path;
+    bool tree;
+    uint64_t from;
+    const struct entry *entry; /* if it is known already */
+};
+
+static status take_object(const json_t *message, const struct subject *subject,
+                          struct page_object *object)
+{
+    char path[PATH_SIZE];
+
+    if (subject->entry)
+        object->entry = *subject->entry;
+    else
+        TRY(entry_get(message, path, &object->entry));
+    object->from = subject->from;
+    object->path = strdup(subject->entry ? subject->path : path);
+    if (!object->path)
+        return fail_memory();
+    if (subject->tree ? !path_covers(subject->path, object->path)
+                      : strcmp(subject->path, object->path) != 0)
+        return fail(INVALID, "it names an object that was not asked for");
+    return OK;
+}
+
+static status decode(struct page *page, const json_t *reply, const struct subject *subject)
+{
+    AUTO(buffer_free) struct buffer sealed = {0};
+    AUTO(buffer_free) struct buffer keys = {0};
+    struct sheaf *session = page->lease->session;
+    json_t *objects;
+
+    TRY(plan_decode(reply, &session->keeper.renewer, &page->plan));
+    TRY(MESSAGE_GET(reply, {"keys", INTO(sealed)}));
+    TRY(box_open(&keys, session->holder, PLAN_KEYS_LABEL, SPAN_OF(page->lease->id),
+                 buffer_span(&sealed)));
+    TRY(message_list(reply, "objects", subject->tree ? PAGE_ENTRIES_MAX : 1, &objects));
+
+    size_t count = subject->tree ? json_array_size(objects) : 1;
+    page->objects = calloc(count + 1, sizeof *page->objects);
+    if (!page->objects)
+        return fail_memory();
+    page->object_count = count;
+
+    struct reader in = {buffer_span(&keys)};
+    for (size_t i = 0; i < count; i++) {
+        TRY(take_object(json_array_get(objects, i), subject, &page->objects[i]));
+        TRY(take_extents(page, json_array_get(objects, i), &in, &page->objects[i]));
+    }
+    return reader_finish(&in, "list of keys");
+}
+
+/* Takes over a count of the lease. */
+static status make_page(struct lease *lease, const json_t *reply, const struct subject *subject,
+                        struct page **page)
+{
+    AUTO(page_release) struct page *made = malloc(sizeof *made);
+    if (!made) {
+        lease_release(&lease);
+        return fail_memory();
+    }
+    *made = (struct page){1, lease, .cursor = json_incref(json_object_get(reply, "cursor"))};
+    status result = decode(made, reply, subject);
+    if (result == INVALID)
+        return fail(FAILED, "the manager's plan is malformed: %s", error_text());
+    TRY(result);
+    *page = TAKE(made);
+    return OK;
+}
+
+static status open_page(struct sheaf *session, json_t *request, const struct subject *subject,
+                        struct page **page)
+{
+    json_auto_t *reply = NULL;
+    struct lease *lease = NULL;
+
+    TRY(MESSAGE_PUT(request, {"recursive", VAL(subject->tree)}));
+    TRY(session_call(session, "read.open", request, &reply));
+    TRY(lease_adopt(session, reply, &lease));
+    return make_page(lease, reply, subject, page);
+}
+
+status page_of_object(struct sheaf *session, const struct object_name *name, uint64_t from,
+                      uint64_t to, struct page **page)
+{
+    json_auto_t *request = NULL;
+
+    TRY(request_about(name, &request));
+    TRY(MESSAGE_PUT(request, {"from", VAL(from)}, {"to", VAL(to)}));
+    return open_page(session, request, &(struct subject){name->path, false, from}, page);
+}
+
+status page_of_tree(struct sheaf *session, const struct object_name *name, json_t *cursor,
+                    struct page **page)
+{
+    json_auto_t *request = NULL;
+
+    TRY(request_about(name, &request));
+    if (cursor)
+        TRY(MESSAGE_PUT(request, {"cursor", VAL(cursor)}));
+    return open_page(session, request, &(struct subject){name->path, true, 0}, page);
+}
+
+status page_of_more(const struct page *earlier, const struct page_object *object, uint64_t from,
+                    uint64_t to, struct page **page)
+{
+    AUTO(page_release) struct page *made = NULL;
+    json_auto_t *reply = NULL;
+    struct lease *lease = earlier->lease;
+
+    TRY(SESSION_ASK(lease->session, "read.more", &reply, {"lease", VAL_RAW(lease->id)},
+                    {"path", VAL_PATH(object->path)}, {"from", VAL(from)}, {"to", VAL(to)}));
+    lease->references++;
+    TRY(make_page(lease, reply, &(struct subject){object->path, false, from, &object->entry},
+                  &made));
+    if (made->objects->planned <= from)
+        return fail(FAILED, "the manager's plan covers nothing");
+    json_decref(made->cursor);
+    made->cursor = json_incref(earlier->cursor);
+    *page = TAKE(made);
+    return OK;
+}
+
+const struct extent *extent_at(const struct page_object *object, uint64_t position)
+{
+    size_t low = 0;
+    size_t high = object->extent_count;
+
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (object->extents[middle].start + object->extents[middle].length <= position)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low < object->extent_count ? &object->extents[low] : NULL;
+}

@@ -1,0 +1,47 @@
+/* One reply to a read: some objects, their extents with keys, and the plan that reaches them. */
+#pragma once
+
+#include "libclient/session/session.h"
+#include "security/cipher/seal.h"
+
+struct extent {
+    uint64_t start; /* in the object */
+    uint32_t length;
+    uint32_t skip; /* in the run */
+    struct run run;
+    struct plan_segment *segment;
+    struct object_key key;
+};
+
+struct page_object {
+    char *path;
+    struct entry entry;
+    uint64_t from, planned; /* the extents cover this range; what they leave out is zeros */
+    struct extent *extents; /* in order, and apart */
+    size_t extent_count;
+};
+
+/* Counted, by one thread. */
+struct page {
+    unsigned references;
+    struct lease *lease;
+    struct plan *plan;
+    struct page_object *objects;
+    size_t object_count;
+    json_t *cursor; /* of the tree's next page, or NULL */
+};
+
+/* Begins a lease: on a range of one object, or on the part of a tree after `cursor` (or NULL). */
+MUST_USE status page_of_object(struct sheaf *session, const struct object_name *name, uint64_t from,
+                               uint64_t to, struct page **page);
+MUST_USE status page_of_tree(struct sheaf *session, const struct object_name *name, json_t *cursor,
+                             struct page **page);
+
+/* Another range of one of a page's objects, in the same version. It keeps that page's cursor. */
+MUST_USE status page_of_more(const struct page *earlier, const struct page_object *object,
+                             uint64_t from, uint64_t to, struct page **page);
+
+void page_release(struct page **page);
+
+/* The extent that holds `position`, else the next one, else NULL. */
+const struct extent *extent_at(const struct page_object *object, uint64_t position);

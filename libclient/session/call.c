@@ -1,0 +1,117 @@
+/* Requests to the manager, carried across a lost connection where that is safe. */
+#include "common/system/clock.h"
+#include "libclient/session/session.h"
+#include "security/channel/exchange.h"
+
+#include <poll.h>
+
+enum { RETURN_WITHIN = 30 * SECOND, RETRY_PAUSE = 100 };
+
+struct manner {
+    const char *op;
+    bool repeatable; /* sending it twice does no harm */
+    bool seen_out;   /* an interrupt does not stop the wait for its reply */
+    bool once;       /* not worth a new connection */
+    int64_t reply_within;
+};
+
+static const struct manner manners[] = {
+    /* Whether a commit happened must be known, and a lease should end even after an interrupt. */
+    {"write.commit", .repeatable = true, .seen_out = true, .reply_within = MINUTE},
+    {"lease.end", .seen_out = true, .once = true, .reply_within = 2 * SECOND},
+    {"lease.renew", .repeatable = true},
+    {"write.begin", .repeatable = true},
+    {"segment.add", .repeatable = true},
+    {"segment.store", .repeatable = true},
+    {"read.open", .repeatable = true},
+    {"read.more", .repeatable = true},
+    {"name.stat", .repeatable = true},
+    {"name.list", .repeatable = true},
+    {"ping", .repeatable = true},
+    {"name.move", .reply_within = 10 * MINUTE},
+    {"name.remove", .reply_within = 10 * MINUTE},
+};
+
+static struct manner manner_of(const char *op)
+{
+    struct manner manner = {op};
+    for (size_t i = 0; i < COUNT_OF(manners); i++) {
+        if (strcmp(manners[i].op, op) == 0)
+            manner = manners[i];
+    }
+    if (manner.reply_within == 0)
+        manner.reply_within = RETURN_WITHIN;
+    return manner;
+}
+
+static status ensure_connection(struct sheaf *session, bool may_dial)
+{
+    char principal[PRINCIPAL_SIZE];
+
+    /* The manager never speaks first, so input means that it has hung up. */
+    if (session->channel &&
+        poll(&(struct pollfd){channel_fd(session->channel), POLLIN, 0}, 1, 0) > 0)
+        channel_free(&session->channel);
+    if (session->channel)
+        return OK;
+    return may_dial ? session_dial(session, principal) : fail(UNAVAILABLE, "not connected");
+}
+
+/* `*sent` tells whether the manager may have acted on the request. */
+static status attempt(struct sheaf *session, const struct manner *manner, json_t *request,
+                      json_t **reply, bool *sent)
+{
+    LOCKED(&session->lock);
+    TRY(ensure_connection(session, !manner->once));
+
+    struct patience patience = {clock_steady() + manner->reply_within,
+                                manner->seen_out ? -1 : session->interrupt_fd};
+    *sent = true;
+    status result = exchange_call(session->channel, manner->op, request, patience, reply);
+    if (result != OK)
+        channel_free(&session->channel);
+    return result == UNAVAILABLE ? fail(result, "lost the manager: %s", error_text()) : result;
+}
+
+status session_call(struct sheaf *session, const char *op, json_t *request, json_t **reply)
+{
+    struct manner manner = manner_of(op);
+    int64_t deadline = clock_steady() + RETURN_WITHIN;
+    json_auto_t *answer = NULL;
+    bool sent = false;
+
+    if (!session->connected)
+        return fail(INVALID, "the session is not connected");
+    for (;;) {
+        if (!manner.once)
+            TRY(session_check(session));
+        status result = attempt(session, &manner, request, &answer, &sent);
+        if (result == OK)
+            break;
+        if (result == UNAVAILABLE && sent && !manner.repeatable)
+            return fail(UNAVAILABLE, "%s; the request may or may not have taken effect",
+                        error_text());
+        if (result != UNAVAILABLE || manner.once || clock_steady() >= deadline)
+            return result;
+        clock_sleep(RETRY_PAUSE);
+    }
+    TRY(reply_status(answer));
+    if (reply)
+        *reply = TAKE(answer);
+    return OK;
+}
+
+status session_ask(struct sheaf *session, const char *op, json_t **reply,
+                   const struct field_out *fields, size_t count)
+{
+    json_auto_t *request = json_object();
+    TRY(message_put(request, fields, count));
+    return session_call(session, op, request, reply);
+}
+
+status request_about(const struct object_name *name, json_t **request)
+{
+    *request = json_object();
+    return MESSAGE_PUT(*request, {"tenant", VAL(name->tenant)}, {"set", VAL(name->set)},
+                       {"path", VAL_PATH(name->path)});
+}

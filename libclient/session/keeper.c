@@ -1,0 +1,119 @@
+/* Leases, and the thread that keeps them and their tokens alive while the caller is elsewhere. */
+#include "common/system/clock.h"
+#include "libclient/session/session.h"
+
+/* Well within the time for which the manager keeps the leases of a lost connection. */
+enum { PING_PERIOD = 3 * SECOND };
+
+static void ask(struct renewer *renewer, struct plan *plan)
+{
+    struct keeper *keeper = CONTAINER_OF(renewer, struct keeper, renewer);
+
+    LOCKED(&keeper->lock);
+    plan->next = keeper->queue;
+    keeper->queue = plan_hold(plan);
+    pthread_cond_signal(&keeper->wake);
+}
+
+void keeper_init(struct keeper *keeper)
+{
+    *keeper = (struct keeper){
+        .renewer.ask = ask, .lock = PTHREAD_MUTEX_INITIALIZER, .wake = PTHREAD_COND_INITIALIZER};
+}
+
+static void renew(struct sheaf *session, struct plan *plan)
+{
+    json_auto_t *request = json_object();
+    json_auto_t *reply = NULL;
+
+    status result = plan_put_tokens(plan, request);
+    if (result == OK)
+        result = session_call(session, "lease.renew", request, &reply);
+    plan_renewed(plan, result, reply);
+}
+
+/* Waits for work: a plan, or NULL when it is time to ping. False once there will be none. */
+static bool next_work(struct keeper *keeper, struct plan **plan)
+{
+    int64_t due = clock_steady() + PING_PERIOD;
+
+    LOCKED(&keeper->lock);
+    while (!keeper->queue && !keeper->stopping) {
+        if (condition_wait(&keeper->wake, &keeper->lock, due))
+            continue;
+        if (keeper->lease_count > 0)
+            return true;
+        due += PING_PERIOD;
+    }
+    *plan = keeper->queue;
+    if (*plan)
+        keeper->queue = (*plan)->next;
+    return *plan != NULL;
+}
+
+static void *keep(void *argument)
+{
+    struct sheaf *session = argument;
+
+    for (struct plan *plan = NULL; next_work(&session->keeper, &plan); plan_release(&plan)) {
+        if (plan)
+            renew(session, plan);
+        else /* whoever needs the manager next will hear of a failure */
+            ignore(SESSION_ASK(session, "ping", NULL));
+    }
+    return NULL;
+}
+
+void keeper_stop(struct keeper *keeper)
+{
+    {
+        LOCKED(&keeper->lock);
+        keeper->stopping = true;
+        pthread_cond_signal(&keeper->wake);
+    }
+    if (keeper->started)
+        pthread_join(keeper->thread, NULL);
+}
+
+static status count_lease(struct sheaf *session)
+{
+    struct keeper *keeper = &session->keeper;
+
+    LOCKED(&keeper->lock);
+    keeper->lease_count++;
+    if (!keeper->started)
+        TRY(thread_start(&keeper->thread, keep, session));
+    keeper->started = true;
+    return OK;
+}
+
+status lease_adopt(struct sheaf *session, const json_t *reply, struct lease **lease)
+{
+    struct id id;
+
+    TRY(MESSAGE_GET(reply, {"lease", INTO_RAW(id)}));
+    AUTO(lease_release) struct lease *made = malloc(sizeof *made);
+    if (!made)
+        return fail_memory();
+    *made = (struct lease){session, id, 1};
+    TRY(count_lease(session));
+    *lease = TAKE(made);
+    return OK;
+}
+
+void lease_release(struct lease **lease)
+{
+    struct lease *held = TAKE(*lease);
+    struct error latest = {OK};
+
+    if (!held || --held->references > 0)
+        return;
+    /* If this fails, the lease lapses with the session. The caller's own failure matters more. */
+    error_keep(&latest, FAILED);
+    ignore(SESSION_ASK(held->session, "lease.end", NULL, {"lease", VAL_RAW(held->id)}));
+    ignore(error_raise(&latest));
+
+    LOCKED(&held->session->keeper.lock);
+    held->session->keeper.lease_count--;
+    free(held);
+}

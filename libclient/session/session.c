@@ -1,0 +1,148 @@
+/* Making, connecting and freeing sessions. */
+#include "libclient/session/session.h"
+
+#include "common/system/file.h"
+
+#include <errno.h>
+#include <sys/eventfd.h>
+
+#define SAME_NUMBER(name) _Static_assert((int)SHEAF_##name == (int)(name), #name)
+SAME_NUMBER(OK);
+SAME_NUMBER(FAILED);
+SAME_NUMBER(INVALID);
+SAME_NUMBER(NOT_FOUND);
+SAME_NUMBER(DENIED);
+SAME_NUMBER(OVER_LIMIT);
+SAME_NUMBER(UNAVAILABLE);
+SAME_NUMBER(DAMAGED);
+SAME_NUMBER(CONFLICT);
+SAME_NUMBER(INTERRUPTED);
+
+static const char *const option_names[OPTION_COUNT] = {
+    [OPTION_CONFIG] = "config",
+    [OPTION_IDENTITY] = "identity",
+    [OPTION_PASSPHRASE] = "passphrase",
+};
+
+const char *sheaf_error(void)
+{
+    return error_text();
+}
+
+const char *sheaf_version(void)
+{
+    return PACKAGE_VERSION;
+}
+
+int sheaf_new(struct sheaf **session)
+{
+    *session = NULL;
+    TRY(security_start());
+    AUTO(free_pointer) struct sheaf *made = calloc(1, sizeof *made);
+    if (!made)
+        return fail_memory();
+    made->interrupt_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+    if (made->interrupt_fd < 0)
+        return fail(FAILED, "cannot make an event: %m");
+    made->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    keeper_init(&made->keeper);
+    engine_init(&made->engine, NULL);
+    *session = TAKE(made);
+    return OK;
+}
+
+static void forget_option(char **option)
+{
+    if (*option)
+        secret_wipe(*option, strlen(*option));
+    free(TAKE(*option));
+}
+
+int sheaf_set_option(struct sheaf *session, const char *name, const char *value)
+{
+    if (session->connected)
+        return fail(INVALID, "options must be set before the session connects");
+    for (size_t i = 0; i < OPTION_COUNT; i++) {
+        if (strcmp(name, option_names[i]) != 0)
+            continue;
+        forget_option(&session->options[i]);
+        return !value || (session->options[i] = strdup(value)) ? OK : fail_memory();
+    }
+    return fail(INVALID, "\"%s\" is not an option of a session", name);
+}
+
+static void forget_setup(struct sheaf *session)
+{
+    client_config_free(&session->config);
+    identity_free(&session->user);
+    identity_free(&session->holder);
+    endpoint_free(&session->endpoint);
+}
+
+static status load_identity(struct sheaf *session)
+{
+    char path[PATH_MAX];
+
+    TRY(client_identity_path(session->options[OPTION_CONFIG], session->options[OPTION_IDENTITY],
+                             path, sizeof path));
+    status loaded = identity_load(path, session->options[OPTION_PASSPHRASE], &session->user);
+    if (loaded == NOT_FOUND)
+        return fail(DENIED, "there is no key file %s: make one with \"sheaf keygen\"", path);
+    return loaded;
+}
+
+int sheaf_connect(struct sheaf *session)
+{
+    if (session->connected)
+        return OK;
+    forget_setup(session); /* of an attempt that failed */
+    TRY(client_config_load(session->options[OPTION_CONFIG], &session->config));
+    TRY(load_identity(session));
+    TRY(identity_generate(&session->holder));
+    TRY(endpoint_new(session->holder, (struct span){0}, &session->endpoint));
+    session->engine.endpoint = session->endpoint;
+    session->keeper.renewer.manager = session->config.key.sign;
+
+    LOCKED(&session->lock);
+    TRY(session_dial(session, session->principal));
+    forget_option(&session->options[OPTION_PASSPHRASE]);
+    session->connected = true;
+    return OK;
+}
+
+const char *sheaf_principal(const struct sheaf *session)
+{
+    return session->principal;
+}
+
+void sheaf_interrupt(struct sheaf *session)
+{
+    int saved = errno;
+    session->interrupted = true;
+    eventfd_write(session->interrupt_fd, 1);
+    errno = saved;
+}
+
+status session_check(const struct sheaf *session)
+{
+    return session->interrupted ? fail(INTERRUPTED, "interrupted") : OK;
+}
+
+void sheaf_free(struct sheaf *session)
+{
+    struct error latest = {OK};
+
+    if (!session)
+        return;
+    error_keep(&latest, FAILED); /* the caller may not have shown it yet */
+    sheaf_interrupt(session);
+    engine_close(&session->engine);
+    keeper_stop(&session->keeper);
+    channel_free(&session->channel);
+    forget_setup(session);
+    for (size_t i = 0; i < OPTION_COUNT; i++)
+        forget_option(&session->options[i]);
+    close_descriptor(&session->interrupt_fd);
+    free(session);
+    ignore(error_raise(&latest));
+}

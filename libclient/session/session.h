@@ -1,0 +1,66 @@
+/* A session's insides: its keys, its connection to the manager, its keeper and its engine. */
+#pragma once
+
+#include "libclient/control.h"
+#include "libclient/engine/engine.h"
+#include "libclient/engine/plan.h"
+#include "libclient/session/config.h"
+#include "security/channel/channel.h"
+
+enum option { OPTION_CONFIG, OPTION_IDENTITY, OPTION_PASSPHRASE, OPTION_COUNT };
+
+/* A thread that renews tokens, and keeps the connection up while it stands for leases. */
+struct keeper {
+    struct renewer renewer;
+    pthread_mutex_t lock;
+    pthread_cond_t wake;
+    pthread_t thread;
+    bool started, stopping;
+    struct plan *queue;
+    size_t lease_count;
+};
+
+struct sheaf {
+    char *options[OPTION_COUNT];
+    atomic_bool interrupted;
+    int interrupt_fd;
+
+    /* Set by sheaf_connect(), and read-only after it. */
+    bool connected;
+    struct client_config config;
+    struct identity *user;
+    struct identity *holder; /* made for this session: tokens name it and keys are sealed to it */
+    struct endpoint *endpoint;
+    char principal[PRINCIPAL_SIZE];
+
+    pthread_mutex_t lock; /* for one exchange with the manager at a time */
+    struct channel *channel;
+    size_t manager; /* which of the config's */
+
+    struct keeper keeper;
+    struct engine engine;
+};
+
+/* INTERRUPTED once sheaf_interrupt() has been called. */
+MUST_USE status session_check(const struct sheaf *session);
+
+/* Reaches one of the managers and logs in. The caller holds the lock. */
+MUST_USE status session_dial(struct sheaf *session, char principal[PRINCIPAL_SIZE]);
+
+/* Starts a request about an object: a new message with "tenant", "set" and "path". */
+MUST_USE status request_about(const struct object_name *name, json_t **request);
+
+/* The manager's lease on one transfer. Counted, by one thread. */
+struct lease {
+    struct sheaf *session;
+    struct id id;
+    unsigned references;
+};
+
+/* Takes over the lease that a reply names. */
+MUST_USE status lease_adopt(struct sheaf *session, const json_t *reply, struct lease **lease);
+/* The last one ends it, which returns what it held. */
+void lease_release(struct lease **lease);
+
+void keeper_init(struct keeper *keeper);
+void keeper_stop(struct keeper *keeper);

@@ -1,0 +1,233 @@
+/* Beginning a write, taking its objects, and committing them in batches. */
+#include "libclient/write/upload.h"
+
+#include "common/system/clock.h"
+
+enum {
+    COMMIT_PERIOD = SECOND,
+    REPORT_PERIOD = 100,
+    PENDING_MAX = 4 * PAGE_ENTRIES_MAX,
+    WAIT_STEP = 50
+};
+
+static status begin_write(struct sheaf_upload *upload, uint64_t expected_bytes)
+{
+    json_auto_t *request = NULL;
+    json_auto_t *reply = NULL;
+    struct write_origin origin;
+    struct public_key set_key;
+
+    TRY(request_about(&upload->name, &request));
+    TRY(MESSAGE_PUT(request, {"bytes", VAL(expected_bytes)}));
+    TRY(session_call(upload->session, "write.begin", request, &reply));
+    TRY(lease_adopt(upload->session, reply, &upload->lease));
+    TRY(MESSAGE_GET(reply, {"id", INTO_RAW(origin.set)}, {"epoch", INTO(origin.epoch)},
+                    {"key", INTO_RAW(set_key)}, {"block_size", INTO(upload->block_size)},
+                    {"directory", INTO(upload->onto_directory)}));
+    if (upload->block_size < BLOCK_SIZE_MIN || upload->block_size > BLOCK_SIZE_MAX)
+        return fail(FAILED, "the manager names an impossible block size");
+
+    origin.write = upload->lease->id;
+    random_fill(&upload->secret, sizeof upload->secret);
+    return write_secret_seal(&upload->sealed_secret, &upload->secret, &origin, &set_key.box);
+}
+
+static void discard(struct sheaf_upload **upload)
+{
+    sheaf_upload_discard(*upload);
+}
+
+int sheaf_upload_begin(struct sheaf *session, const char *name, uint64_t expected_bytes,
+                       struct sheaf_upload **upload)
+{
+    *upload = NULL;
+    AUTO(discard) struct sheaf_upload *made = calloc(1, sizeof *made);
+    if (!made)
+        return fail_memory();
+    made->session = session;
+    made->committed_at = clock_steady();
+    TAILQ_INIT(&made->parcels);
+    STAILQ_INIT(&made->pending);
+    TRY(object_name_parse_in_set(name, &made->name));
+    TRY(begin_write(made, expected_bytes));
+    *upload = TAKE(made);
+    return OK;
+}
+
+void sheaf_upload_watch(struct sheaf_upload *upload, void (*report)(void *context, uint64_t bytes),
+                        void *context)
+{
+    upload->report = report;
+    upload->report_context = context;
+}
+
+static void drop_pending(struct sheaf_upload *upload, size_t count)
+{
+    for (; count > 0; count--, upload->pending_count--) {
+        struct pending *first = STAILQ_FIRST(&upload->pending);
+        STAILQ_REMOVE_HEAD(&upload->pending, next);
+        free(first);
+    }
+}
+
+/* How many objects at the head of the queue have all their parcels stored, up to a batch. */
+static size_t count_ready(const struct sheaf_upload *upload)
+{
+    const struct parcel *oldest = TAILQ_FIRST(&upload->parcels);
+    uint64_t stored = oldest ? oldest->number - 1 : upload->sent_count;
+    size_t count = 0;
+
+    for (const struct pending *object = STAILQ_FIRST(&upload->pending);
+         object && count < PAGE_ENTRIES_MAX && object->last_parcel <= stored;
+         object = STAILQ_NEXT(object, next))
+        count++;
+    return count;
+}
+
+static status commit(struct sheaf_upload *upload, size_t count)
+{
+    json_auto_t *request = json_object();
+    json_t *objects = message_array(request, "objects");
+    const struct pending *object = STAILQ_FIRST(&upload->pending);
+
+    TRY(MESSAGE_PUT(request, {"lease", VAL_RAW(upload->lease->id)},
+                    {"number", VAL(++upload->commits)},
+                    {"secret", VAL(buffer_span(&upload->sealed_secret))}));
+    for (size_t i = 0; i < count; i++, object = STAILQ_NEXT(object, next))
+        TRY(entry_put(message_append(objects), object->path, &object->entry));
+    TRY(session_call(upload->session, "write.commit", request, NULL));
+    drop_pending(upload, count);
+    upload->committed_at = clock_steady();
+    return OK;
+}
+
+static void report(struct sheaf_upload *upload)
+{
+    const struct parcel *parcel;
+    uint64_t bytes = upload->bytes_stored;
+
+    TAILQ_FOREACH (parcel, &upload->parcels, next)
+        bytes += parcel->store ? parcel->store->bytes_done : 0;
+    upload->reported_at = clock_steady();
+    if (upload->report)
+        upload->report(upload->report_context, bytes);
+}
+
+status upload_tend(struct sheaf_upload *upload, int64_t wait)
+{
+    struct engine *engine = &upload->session->engine;
+
+    if (wait > 0)
+        engine_wait(engine, upload->mark, wait);
+    upload->mark = engine_mark(engine);
+    TRY(session_check(upload->session));
+    TRY(parcels_collect(upload));
+
+    int64_t now = clock_steady();
+    if (now - upload->reported_at >= REPORT_PERIOD)
+        report(upload);
+    /* A commit is a sync at the manager, so it waits for a full batch or for a while. */
+    bool due = now - upload->committed_at >= COMMIT_PERIOD;
+    if (!due && upload->pending_count < PAGE_ENTRIES_MAX)
+        return OK;
+    size_t ready = count_ready(upload);
+    return ready == PAGE_ENTRIES_MAX || (due && ready > 0) ? commit(upload, ready) : OK;
+}
+
+status upload_outcome(struct sheaf_upload *upload, status result)
+{
+    error_keep(&upload->failure, result);
+    return result;
+}
+
+status upload_begin_object(struct sheaf_upload *upload, const char *path,
+                           const struct sheaf_attributes *attributes)
+{
+    char full[PATH_SIZE];
+    char name[OBJECT_NAME_SIZE];
+
+    TRY(error_raise(&upload->failure));
+    TRY(path_check(path));
+    TRY(path_join(full, upload->name.path, path));
+    if (attributes->type > SHEAF_LINK || attributes->mode > 07777)
+        return fail(INVALID, "an object's type or mode is out of range");
+    if (!*path && upload->onto_directory && attributes->type != SHEAF_DIRECTORY)
+        return fail(CONFLICT, "%s is a directory",
+                    object_name_format(name, upload->name.tenant, upload->name.set, full));
+
+    /* Before the object, not after it: a caller's last one is then committed only by finishing. */
+    TRY(upload_tend(upload, 0));
+    while (upload->pending_count >= PENDING_MAX) {
+        TRY(upload_flush(upload));
+        TRY(upload_tend(upload, WAIT_STEP));
+    }
+
+    struct pending *object = malloc(sizeof *object + strlen(full) + 1);
+    if (!object)
+        return fail_memory();
+    *object =
+        (struct pending){{random_id(), 0, (uint8_t)attributes->type, (uint16_t)attributes->mode,
+                          attributes->modified_seconds, attributes->modified_nanoseconds}};
+    memcpy(object->path, full, strlen(full) + 1);
+    upload->current = object;
+    object_key_derive(&upload->key, &upload->secret, &object->entry.object);
+    return OK;
+}
+
+status upload_end_object(struct sheaf_upload *upload)
+{
+    TRY(entry_check(&upload->current->entry));
+    STAILQ_INSERT_TAIL(&upload->pending, upload->current, next);
+    upload->pending_count++;
+    upload->current = NULL;
+    return OK;
+}
+
+int sheaf_upload_fd(struct sheaf_upload *upload, const char *path,
+                    const struct sheaf_attributes *attributes, int fd)
+{
+    TRY(upload_outcome(upload, upload_begin_object(upload, path, attributes)));
+    if (attributes->type != SHEAF_DIRECTORY)
+        TRY(upload_outcome(upload, upload_append_fd(upload, fd)));
+    return upload_outcome(upload, upload_end_object(upload));
+}
+
+int sheaf_upload_bytes(struct sheaf_upload *upload, const char *path,
+                       const struct sheaf_attributes *attributes, const void *bytes, size_t length)
+{
+    TRY(upload_outcome(upload, upload_begin_object(upload, path, attributes)));
+    TRY(upload_outcome(upload, upload_append(upload, (struct span){bytes, length})));
+    return upload_outcome(upload, upload_end_object(upload));
+}
+
+int sheaf_upload_finish(struct sheaf_upload *finished)
+{
+    AUTO(discard) struct sheaf_upload *upload = finished;
+
+    TRY(error_raise(&upload->failure));
+    TRY(upload_flush(upload));
+    while (!TAILQ_EMPTY(&upload->parcels))
+        TRY(upload_tend(upload, WAIT_STEP));
+    while (upload->pending_count > 0)
+        TRY(commit(upload, count_ready(upload)));
+    report(upload);
+    return OK;
+}
+
+void sheaf_upload_discard(struct sheaf_upload *upload)
+{
+    if (!upload)
+        return;
+    for (struct parcel *parcel = TAILQ_FIRST(&upload->parcels), *next; parcel; parcel = next) {
+        next = TAILQ_NEXT(parcel, next);
+        parcel_free(&parcel);
+    }
+    parcel_free(&upload->filling);
+    free(upload->spare_spool);
+    free(upload->current);
+    drop_pending(upload, upload->pending_count);
+    lease_release(&upload->lease);
+    buffer_free(&upload->sealed_secret);
+    WIPE(*upload);
+    free(upload);
+}

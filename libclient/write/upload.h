@@ -1,0 +1,98 @@
+/* An upload is one write: objects are cut into parcels, and committed once those are stored. */
+#pragma once
+
+#include "libclient/engine/store.h"
+#include "libclient/session/session.h"
+
+#include <sys/stat.h>
+
+enum {
+    SPOOL_SIZE = 16 << 20, /* bytes that cannot be read twice are held until they are durable */
+    AVOIDED_MAX = 32,
+};
+
+/* The content of one segment, kept in a form from which it can be written again. */
+struct parcel {
+    uint64_t number;
+    uint32_t bytes;
+    struct piece *pieces;
+    size_t piece_count;
+
+    uint8_t *spool; /* or else a part of a regular file: */
+    int fd;
+    uint64_t offset;
+    struct stat as_found;
+    char *path;
+
+    struct store *store; /* the current attempt */
+    unsigned attempts;
+    TAILQ_ENTRY(parcel) next;
+};
+
+/* An object that waits for its parcels. */
+struct pending {
+    struct entry entry;
+    uint64_t last_parcel;
+    STAILQ_ENTRY(pending) next;
+    char path[];
+};
+
+struct sheaf_upload {
+    struct sheaf *session;
+    struct object_name name;
+    struct lease *lease;
+    bool onto_directory;
+    uint32_t block_size;
+    struct write_secret secret;
+    struct buffer sealed_secret;
+    uint64_t next_block;
+    struct error failure;
+
+    struct parcel *filling;
+    TAILQ_HEAD(, parcel) parcels;      /* under way, in order */
+    uint64_t parcel_count, sent_count; /* numbered, and of those put under way */
+    uint8_t *spare_spool;
+    uint64_t mark; /* of the engine, when the parcels were last looked at */
+    struct avoided {
+        char name[NAME_SIZE];
+        int64_t until;
+    } avoided[AVOIDED_MAX];
+    size_t avoided_count;
+    struct error refusal; /* of the latest server to fail */
+    bool under_way;       /* a segment has been placed */
+
+    struct pending *current; /* being added */
+    struct object_key key;
+    STAILQ_HEAD(, pending) pending;
+    size_t pending_count;
+    uint64_t commits;
+    int64_t committed_at;
+
+    uint64_t bytes_stored;
+    void (*report)(void *context, uint64_t bytes);
+    void *report_context;
+    int64_t reported_at;
+};
+
+/* upload.c: an object is begun, given its bytes, and ended */
+MUST_USE status upload_begin_object(struct sheaf_upload *upload, const char *path,
+                                    const struct sheaf_attributes *attributes);
+MUST_USE status upload_end_object(struct sheaf_upload *upload);
+/* Takes in finished parcels and commits what is ready. Waits up to `wait` ms for something to do.
+ */
+MUST_USE status upload_tend(struct sheaf_upload *upload, int64_t wait);
+/* Keeps a failure, so that nothing can be committed after it. */
+MUST_USE status upload_outcome(struct sheaf_upload *upload, status result);
+
+/* source.c: bytes into parcels */
+MUST_USE status upload_append(struct sheaf_upload *upload, struct span bytes);
+MUST_USE status upload_append_fd(struct sheaf_upload *upload, int fd);
+MUST_USE status upload_flush(struct sheaf_upload *upload);
+MUST_USE status source_check_unchanged(int fd, const struct stat *as_found, const char *path);
+
+/* parcel.c: parcels into segments */
+void parcel_free(struct parcel **parcel);
+/* Takes over the parcel, and starts it as soon as there is room. */
+MUST_USE status parcel_send(struct sheaf_upload *upload, struct parcel *parcel);
+/* Records those that are stored, and starts anew those that failed. */
+MUST_USE status parcels_collect(struct sheaf_upload *upload);
