@@ -7,7 +7,6 @@ libadmin_la_SOURCES = \
 	admin/cli/output.c admin/cli/output.h \
 	admin/cli/parse.c \
 	admin/cli/progress.c admin/cli/progress.h \
-	admin/cli/recorded.c admin/cli/recorded.h \
 	admin/cli/reply.c admin/cli/reply.h \
 	admin/tree/draft.c admin/tree/draft.h \
 	admin/tree/target.c admin/tree/target.h \

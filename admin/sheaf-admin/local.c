@@ -6,13 +6,13 @@
 
 #include "admin/cli/interrupt.h"
 #include "admin/cli/output.h"
-#include "admin/cli/recorded.h"
 #include "admin/local/site.h"
 #include "common/config/calendar.h"
 #include "common/config/quantity.h"
 #include "common/system/clock.h"
 #include "common/system/file.h"
 #include "libclient/control.h"
+#include "libclient/session/config.h"
 
 #include <sys/stat.h>
 #include <unistd.h>
@@ -94,9 +94,9 @@ static status initialise_manager(const struct site *site, struct public_key *key
 
     TRY(site_path(site, "client.json", client));
     if (site_has(site, "client.json") || !site_has(site, unfinished)) {
-        struct recorded recorded;
-        TRY(recorded_load(client, &recorded));
-        *key = recorded.manager;
+        AUTO(client_config_free) struct client_config config = {0};
+        TRY(client_config_load(client, &config));
+        *key = config.key;
         return OK;
     }
     TRY(make_owner(site, &owner));

@@ -3,11 +3,11 @@
 
 #include "admin/cli/interrupt.h"
 #include "admin/cli/output.h"
-#include "admin/cli/recorded.h"
 #include "common/base/text.h"
 #include "common/system/file.h"
 #include "common/system/net.h"
 #include "libclient/control.h"
+#include "libclient/session/config.h"
 
 #include <errno.h>
 #include <unistd.h>
@@ -46,19 +46,19 @@ status verb_pubkey(struct command *command)
 static status check_old_config(const char *path, const struct public_key *manager,
                                char identity[PATH_MAX])
 {
-    struct recorded old;
+    AUTO(client_config_free) struct client_config old = {0};
+    char kept[PATH_MAX];
 
-    status result = recorded_load(path, &old);
-    if (result == NOT_FOUND)
+    if (access(path, F_OK) != 0)
         return OK;
-    if (result != OK)
+    if (client_config_load(path, &old) != OK)
         return fail(CONFLICT, "%s; add --force to replace the file", error_text());
-    if (!SAME(old.manager, *manager))
+    if (!SAME(old.key, *manager))
         return fail(CONFLICT,
                     "%s is for another manager: name another file with --config, or add --force",
                     path);
-    if (*old.identity)
-        text_copy(identity, PATH_MAX, old.identity);
+    if (realpath(old.identity, kept))
+        text_copy(identity, PATH_MAX, kept);
     return OK;
 }
 
