@@ -77,9 +77,9 @@ cluster_down() {
     no_sanitizer_report "$cluster"/*/log && return "$status"
 }
 
-# configure DAEMON FILTER [JQ-OPTION]...: edits its config.json.
+# configure DAEMON JQ-FILTER: edits its config.json.
 configure() {
-    jq "${@:2}" "$cluster/$1/config.json" >"$cluster.edited"
+    jq "$2" "$cluster/$1/config.json" >"$cluster.edited"
     cat "$cluster.edited" >"$cluster/$1/config.json"
 }
 

@@ -111,7 +111,7 @@ test_a_server_uses_all_its_data_directories() {
     signal TERM disk1
     mkdir "$cluster/disk1/data2"
     configure disk1 ".data += [\"$cluster/disk1/data2\"]"
-    exits '1|2' timeout 20 sheaf-diskd -n -f "$cluster/disk1/config.json"
+    exits 3 sheaf-diskd -n -f "$cluster/disk1/config.json"
     said data2
     sheaf-diskd -f "$cluster/disk1/config.json" --init
     cluster_up --disks 1
@@ -157,6 +157,21 @@ test_daemons_outlive_callers_that_talk_nonsense() {
         : >"/dev/tcp/127.0.0.1/$(port_of $daemon)"
     done
     sheaf put - "$here" <<<data
+}
+
+# announce DAEMON PROTOCOL LENGTH SECONDS: sends a message's length alone, and awaits the hang-up.
+announce() {
+    timeout "$4" openssl s_client -quiet -connect "127.0.0.1:$(port_of "$1")" -alpn "$2" \
+        -cert caller.pem -key caller.key < <(printf %b "$3") >/dev/null
+}
+
+test_a_message_past_the_limit_is_refused_by_its_length_alone() {
+    local pair
+    openssl req -x509 -newkey ed25519 -noenc -subj /CN=caller -keyout caller.key -out caller.pem
+    for pair in manager:sheaf-manager/1 disk1:sheaf-disk/1; do
+        exits 124 announce "${pair%:*}" "${pair#*:}" '\x00\x00\x00\x20' 1
+        exits '0|1' announce "${pair%:*}" "${pair#*:}" '\x00\x10\x00\x00' 5
+    done
 }
 
 run_tests "$@"

@@ -22,7 +22,7 @@ move_marked_data() {
     done
 }
 
-# tap DAEMON: prints the address of a new proxy before it, which records in wire/DAEMON.
+# tap DAEMON: prints the address of a new proxy before it, which records in wire/DAEMON/.
 tap() {
     mkdir -p "wire/$1"
     "$SHEAF_BUILD/tests/system/wiretap" "$(port_of "$1")" "wire/$1" >"$1.port" &
@@ -42,17 +42,20 @@ test_no_contents_or_names_lie_on_a_disk_server() {
 }
 
 test_no_contents_or_names_cross_a_disk_servers_wire() {
-    local disk
+    local disk manager address
     own_cluster
+    manager=$(tap manager)
     signal TERM disk{1..6}
     for disk in disk{1..6}; do
-        configure "$disk" ".advertise = \"$(tap "$disk")\""
+        address=$(tap "$disk")
+        configure "$disk" ".advertise = \"$address\" | .managers[0].address = \"$manager\""
     done
     cluster_up
     move_marked_data
 
     holds "$(cat wire/disk*/up.* | wc -c) > 13 * $MiB"
     holds "$(cat wire/disk*/down.* | wc -c) > 9 * $MiB"
+    [[ -s wire/manager/down.0 ]]
     never grep -rl "${words[@]}" wire
 
     # The same search does find a word that is sent in the clear.
