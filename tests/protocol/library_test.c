@@ -1,0 +1,148 @@
+/* libsheaf's files, through the public interface alone. */
+#include "tests/protocol/fixture.h"
+
+#include "common/system/thread.h"
+
+#include <stdio.h>
+
+static uint8_t byte_at(uint64_t position, unsigned version)
+{
+    return (uint8_t)((position * 0x9e3779b97f4a7c15U >> 56) + version);
+}
+
+static void write_version(struct sheaf *session, const char *name, size_t size, unsigned version)
+{
+    static _Thread_local uint8_t bytes[100003];
+    struct sheaf_file *file;
+
+    ck_ok(sheaf_open(session, name, SHEAF_REPLACE, &file));
+    for (size_t at = 0; at < size; at += sizeof bytes) {
+        size_t length = MIN(sizeof bytes, size - at);
+        for (size_t i = 0; i < length; i++)
+            bytes[i] = byte_at(at + i, version);
+        ck_ok(sheaf_write(file, bytes, length));
+    }
+    ck_ok(sheaf_close(file));
+}
+
+static void check_range(struct sheaf_file *file, size_t size, size_t from, size_t length,
+                        unsigned version)
+{
+    AUTO(free_pointer) uint8_t *bytes = malloc(length + 1);
+    size_t got;
+    size_t wrong = 0;
+
+    ck_ok(sheaf_seek(file, (int64_t)from, SEEK_SET, NULL));
+    ck_ok(sheaf_read(file, bytes, length, &got));
+    ck_assert_uint_eq(got, MIN(length, size - MIN(from, size)));
+    for (size_t i = 0; i < got; i++)
+        wrong += bytes[i] != byte_at(from + i, version);
+    ck_assert_msg(wrong == 0, "%zu wrong bytes in %zu at %zu", wrong, length, from);
+}
+
+START_TEST(any_range_reads_back_in_any_order)
+{
+    AUTO(session_end) struct sheaf *session = session_of(NULL);
+    size_t size = SPOOL_SIZE + 3 * MIB + 17;
+    struct sheaf_file *file;
+    uint64_t position;
+
+    write_version(session, "demo/files/ranges", size, 0);
+    ck_ok(sheaf_open(session, "demo/files/ranges", SHEAF_READ, &file));
+    for (uint64_t i = 1, state = 1; i <= 200; i++) {
+        state = state * 6364136223846793005U + 1442695040888963407U;
+        size_t from = (state >> 24) % (size + 1000);
+        size_t length = (state >> 8) % (i % 10 == 0 ? 3 * MIB : 5000);
+        check_range(file, size, from, length, 0);
+        check_range(file, size, from + length, 100, 0);
+    }
+    ck_ok(sheaf_seek(file, -17, SEEK_END, &position));
+    ck_assert_uint_eq(position, size - 17);
+    ck_fails(INVALID, sheaf_seek(file, INT64_MIN, SEEK_CUR, NULL));
+    ck_fails(INVALID, sheaf_write(file, "x", 1));
+    ck_ok(sheaf_close(file));
+}
+END_TEST
+
+START_TEST(an_object_of_more_segments_than_a_plan_holds_keeps_its_version)
+{
+    AUTO(session_end) struct sheaf *session = session_of(NULL);
+    size_t size = (size_t)(PLAN_SEGMENTS_MAX + 8) * 100;
+    struct sheaf_upload *upload;
+    struct sheaf_file *file;
+
+    ck_ok(sheaf_upload_begin(session, "demo/files/many", 0, &upload));
+    ck_ok(upload_begin_object(upload, "", &(struct sheaf_attributes){SHEAF_FILE, 0600}));
+    for (size_t at = 0; at < size; at++) {
+        ck_ok(upload_append(upload, (struct span){&(uint8_t){byte_at(at, 1)}, 1}));
+        if (at % 100 == 99)
+            ck_ok(upload_flush(upload));
+    }
+    ck_ok(upload_end_object(upload));
+    ck_ok(sheaf_upload_finish(upload));
+    ck_shell("sheaf get demo/files/many one; sheaf get -r demo/files tree; cmp one tree/many");
+
+    ck_ok(sheaf_open(session, "demo/files/many", SHEAF_READ, &file));
+    write_version(session, "demo/files/many", 10, 2);
+    ck_shell("sheaf-admin -q gc --wait");
+    check_range(file, size, size - 150, 1000, 1);
+    check_range(file, size, 0, size, 1);
+    ck_ok(sheaf_close(file));
+}
+END_TEST
+
+START_TEST(a_discarded_file_leaves_the_old_version)
+{
+    AUTO(session_end) struct sheaf *session = session_of(NULL);
+    struct sheaf_file *file;
+    struct sheaf_info *info;
+
+    write_version(session, "demo/files/kept", 1000, 0);
+    ck_ok(sheaf_open(session, "demo/files/kept", SHEAF_REPLACE, &file));
+    ck_ok(sheaf_write(file, "new", 3));
+    ck_fails(INVALID, sheaf_seek(file, 0, SEEK_SET, NULL));
+    sheaf_discard(file);
+    ck_ok(sheaf_stat(session, "demo/files/kept", &info));
+    ck_assert_uint_eq(info->size, 1000);
+    ck_assert_str_eq(info->layout, "parity:4+2");
+    sheaf_info_free(info);
+}
+END_TEST
+
+struct sharer {
+    struct sheaf *session;
+    pthread_t thread;
+    char name[32];
+};
+
+static void *write_and_read(void *argument)
+{
+    struct sharer *sharer = argument;
+    struct sheaf_file *file;
+
+    for (unsigned version = 0; version < 3; version++) {
+        write_version(sharer->session, sharer->name, 2 * MIB, version);
+        ck_ok(sheaf_open(sharer->session, sharer->name, SHEAF_READ, &file));
+        check_range(file, 2 * MIB, 0, 3 * MIB, version);
+        ck_ok(sheaf_close(file));
+    }
+    return NULL;
+}
+
+START_TEST(threads_can_share_a_session)
+{
+    AUTO(session_end) struct sheaf *session = session_of(NULL);
+    struct sharer sharers[] = {{session, .name = "demo/files/t/1"},
+                               {session, .name = "demo/files/t/2"},
+                               {session, .name = "demo/files/t/3"}};
+
+    for (size_t i = 0; i < COUNT_OF(sharers); i++)
+        ck_ok(thread_start(&sharers[i].thread, write_and_read, &sharers[i]));
+    for (size_t i = 0; i < COUNT_OF(sharers); i++)
+        pthread_join(sharers[i].thread, NULL);
+}
+END_TEST
+
+CLUSTER_MAIN("", any_range_reads_back_in_any_order,
+             an_object_of_more_segments_than_a_plan_holds_keeps_its_version,
+             a_discarded_file_leaves_the_old_version, threads_can_share_a_session)
