@@ -159,7 +159,7 @@ run_tests() {
 
     names=$(sed -n 's/^test_\(\w*\)() {$/\1/p' "$self" | grep -F "$(printf '%s\n' "$@")") ||
         fail "no case of $0 matches: $*"
-    work=$(mktemp -d) count=0 failures=0 group=
+    work=$(realpath "$(mktemp -d)") count=0 failures=0 group=
     trap 'clean_up $?' EXIT
     trap 'exit 130' INT TERM HUP
     before_all

@@ -32,10 +32,10 @@ own_cluster() {
 
 # pid_of DAEMON: fails unless it runs. A pid file can outlive its process, so check whose it is.
 pid_of() {
-    local pid
-    pid=$(cat "$cluster/$1/pid" 2>/dev/null) &&
-        grep -qsaF "$cluster/$1/" "/proc/$pid/cmdline" && echo "$pid"
-}
+    local pid words
+    read -r pid <"$cluster/$1/pid" && mapfile -d '' words <"/proc/$pid/cmdline" &&
+        [[ ${words[*]} == *"$cluster/$1/"* ]] && echo "$pid"
+} 2>/dev/null
 
 # has_ended PID: its last thread is gone, and so are its locks and ports.
 has_ended() {
@@ -45,7 +45,8 @@ has_ended() {
 daemons() {
     local config
     for config in "$cluster"/*/config.json; do
-        [[ ! -e $config ]] || basename "${config%/*}"
+        [[ $config =~ ([^/]+)/config.json$ && -e $config ]] || continue
+        echo "${BASH_REMATCH[1]}"
     done
 }
 
