@@ -20,6 +20,8 @@ SHEAF_NEED([SODIUM], [libsodium >= 1.0.18], [libsodium-dev])
 SHEAF_NEED([JANSSON], [jansson >= 2.14], [libjansson-dev])
 SHEAF_NEED([ISAL], [libisal >= 2.30], [libisal-dev])
 SHEAF_NEED([EVENT], [libevent_core >= 2.1], [libevent-dev])
+SHEAF_NEED([GSSAPI], [krb5-gssapi], [libkrb5-dev])
+SHEAF_NEED([SECCOMP], [libseccomp >= 2.5], [libseccomp-dev])
 SHEAF_NEED([SQLITE], [sqlite3 >= 3.37], [libsqlite3-dev])
 AS_IF([test -n "$sheaf_missing"], [AC_MSG_ERROR([these libraries are missing:$sheaf_missing])])
 
@@ -48,7 +50,7 @@ SHEAF_FLAGS([HARDEN_CFLAGS], [CFLAGS],
     [-fstack-protector-strong -fstack-clash-protection -fcf-protection
      -mbranch-protection=standard -fno-strict-overflow -fno-delete-null-pointer-checks])
 SHEAF_FLAGS([HARDEN_LDFLAGS], [LDFLAGS],
-    [[-Wl,-z,relro -Wl,-z,now -Wl,-z,noexecstack -Wl,--as-needed]])
+    [-Wl,-z,relro -Wl,-z,now -Wl,-z,noexecstack -Wl,--as-needed])
 
 AC_ARG_ENABLE([sanitizers],
     [AS_HELP_STRING([--enable-sanitizers@<:@=LIST@:>@], [build with sanitizers (address,undefined)])])

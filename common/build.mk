@@ -6,6 +6,7 @@ libcommon_la_SOURCES = \
 	common/base/error.c common/base/error.h \
 	common/base/text.c common/base/text.h \
 	common/base/value.c common/base/value.h \
+	common/format/armor.c common/format/armor.h \
 	common/format/disk_message.c common/format/disk_message.h \
 	common/format/entry.c common/format/entry.h \
 	common/format/erasure.c common/format/erasure.h \

@@ -25,35 +25,45 @@ bin_sheaf_managerd_SOURCES = daemons/manager/main.c
 bin_sheaf_managerd_LDADD = libmanager.la $(DAEMON_LIBS)
 libmanager_la_LIBADD = $(SQLITE_LIBS)
 libmanager_la_SOURCES = \
-	daemons/manager/access.c daemons/manager/access.h \
 	daemons/manager/catalog/db.c daemons/manager/catalog/db.h \
 	daemons/manager/catalog/schema.c daemons/manager/catalog/schema.h \
 	daemons/manager/catalog/segment.c daemons/manager/catalog/segment.h \
 	daemons/manager/catalog/tree.c daemons/manager/catalog/tree.h \
-	daemons/manager/cursor.c daemons/manager/cursor.h \
 	daemons/manager/dataset.c daemons/manager/dataset.h \
 	daemons/manager/dispatch.c \
 	daemons/manager/keyring.c daemons/manager/keyring.h \
-	daemons/manager/lease.c daemons/manager/lease.h \
 	daemons/manager/manager.c daemons/manager/manager.h \
 	daemons/manager/ops/accounts.c \
 	daemons/manager/ops/cluster.c \
-	daemons/manager/ops/commit.c \
+	daemons/manager/ops/consent/attributes.c \
+	daemons/manager/ops/consent/grants.c \
+	daemons/manager/ops/consent/groups.c \
+	daemons/manager/ops/consent/policies.c \
+	daemons/manager/ops/consent/records.c \
+	daemons/manager/ops/consent/set_keys.c \
+	daemons/manager/ops/consent/stakeholders.c \
+	daemons/manager/ops/data/commit.c \
+	daemons/manager/ops/data/listing.c \
+	daemons/manager/ops/data/names.c \
+	daemons/manager/ops/data/read.c \
+	daemons/manager/ops/data/renew.c \
+	daemons/manager/ops/data/write.c \
 	daemons/manager/ops/heartbeat.c \
-	daemons/manager/ops/listing.c \
 	daemons/manager/ops/login.c \
-	daemons/manager/ops/names.c \
 	daemons/manager/ops/ops.h \
-	daemons/manager/ops/policies.c \
-	daemons/manager/ops/read.c \
-	daemons/manager/ops/renew.c \
+	daemons/manager/ops/rotation.c \
 	daemons/manager/ops/sets.c \
 	daemons/manager/ops/tenants.c \
-	daemons/manager/ops/write.c \
-	daemons/manager/placement.c daemons/manager/placement.h \
-	daemons/manager/plan.c daemons/manager/plan.h \
 	daemons/manager/presence.c daemons/manager/presence.h \
-	daemons/manager/reclaim.c daemons/manager/reclaim.h \
-	daemons/manager/revocation.c daemons/manager/revocation.h \
+	daemons/manager/rights/access.c daemons/manager/rights/access.h \
+	daemons/manager/rights/audit.c daemons/manager/rights/audit.h \
+	daemons/manager/rights/cursor.c daemons/manager/rights/cursor.h \
+	daemons/manager/rights/facts.c daemons/manager/rights/facts.h \
+	daemons/manager/rights/revocation.c daemons/manager/rights/revocation.h \
+	daemons/manager/rights/standing.c daemons/manager/rights/standing.h \
 	daemons/manager/session.c \
-	daemons/manager/settings.c daemons/manager/settings.h
+	daemons/manager/settings.c daemons/manager/settings.h \
+	daemons/manager/transfer/lease.c daemons/manager/transfer/lease.h \
+	daemons/manager/transfer/placement.c daemons/manager/transfer/placement.h \
+	daemons/manager/transfer/plan.c daemons/manager/transfer/plan.h \
+	daemons/manager/transfer/reclaim.c daemons/manager/transfer/reclaim.h

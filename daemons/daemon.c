@@ -2,6 +2,7 @@
 #include "daemons/daemon.h"
 
 #include "common/base/text.h"
+#include "security/sandbox.h"
 
 #include <getopt.h>
 #include <signal.h>
@@ -71,6 +72,8 @@ status daemon_prepare(int *signal_fd)
         setrlimit(RLIMIT_NOFILE, &files);
     }
     umask(077);
+    TRY(sandbox_hide_memory());
+    sandbox_guard_tls_keys();
 
     sigset_t handled;
     sigemptyset(&handled);

@@ -23,8 +23,8 @@ struct daemon {
 MUST_USE status daemon_parse(struct daemon *daemon, int argc, char **argv);
 
 /*
- * Call before any thread starts. Raises the limit on open files, keeps new files private, and
- * turns SIGHUP, SIGINT and SIGTERM into input on `*signal_fd`.
+ * Call before any thread starts. Raises the limit on open files, keeps new files and memory
+ * private, and turns SIGHUP, SIGINT and SIGTERM into input on `*signal_fd`.
  */
 MUST_USE status daemon_prepare(int *signal_fd);
 

@@ -21,10 +21,18 @@ libclient_la_SOURCES = \
 	libclient/read/download.c \
 	libclient/read/page.c libclient/read/page.h \
 	libclient/read/stream.c libclient/read/stream.h \
+	libclient/read/unlock.c libclient/read/unlock.h \
+	libclient/rights/audit.c \
+	libclient/rights/grant.c \
+	libclient/rights/rekey.c \
+	libclient/rights/set_keys.c libclient/rights/set_keys.h \
 	libclient/session/call.c \
 	libclient/session/config.c libclient/session/config.h \
+	libclient/session/credentials.c \
+	libclient/session/grant_file.c libclient/session/grant_file.h \
 	libclient/session/keeper.c \
 	libclient/session/login.c \
+	libclient/session/memory.c libclient/session/memory.h \
 	libclient/session/session.c libclient/session/session.h \
 	libclient/sheaf.h \
 	libclient/write/parcel.c \

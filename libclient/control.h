@@ -2,8 +2,10 @@
 #pragma once
 
 #include "common/format/message.h"
+#include "libclient/session/grant_file.h"
 #include "libclient/sheaf.h"
 #include "security/identity.h"
+#include "security/statement/custody.h"
 
 /*
  * Sends one request of docs/protocol.md and waits for its answer. `request` is borrowed and gains
@@ -21,6 +23,7 @@ MUST_USE status session_ask(struct sheaf *session, const char *op, json_t **repl
 struct set_options {
     const char *layout;  /* NULL: the sturdiest that the cluster can hold */
     uint64_t block_size; /* 0: the default */
+    bool owner_keys;     /* the session's identity holds the keys, not the manager */
     struct span policy;  /* the owner's policy, already checked; may be empty */
 };
 
@@ -32,6 +35,40 @@ MUST_USE status control_create_set(struct sheaf *session, const char *set,
 MUST_USE status control_set_policy(struct sheaf *session, const char *set, struct span policy,
                                    json_t **reply);
 
+/* For a data set whose owner holds its keys. Only that owner's identity can change them. */
+MUST_USE status control_keys_add(struct sheaf *session, const char *set,
+                                 const struct public_key *key, enum party_role role);
+MUST_USE status control_keys_remove(struct sheaf *session, const char *set,
+                                    const struct public_key *key);
+
+/* For either custody. The list is NULL where the manager holds the keys. */
+MUST_USE status control_keys_list(struct sheaf *session, const char *set, struct custody **custody);
+MUST_USE status control_keys_rotate(struct sheaf *session, const char *set);
+/* Writes every object anew under the newest key, and then drops the older keys. */
+MUST_USE status control_reencrypt(struct sheaf *session, const char *set, sheaf_progress *report,
+                                  void *context);
+
+/* Pins the owner before a first contact. With NULL, forgets the set's pin and its verified log. */
+MUST_USE status control_pin_owner(struct sheaf *session, const char *set,
+                                  const struct public_key *owner);
+
+/* `link` has its holder, rights and expiry. The caller saves and frees the file. */
+MUST_USE status control_issue_grant(struct sheaf *session, const char *object,
+                                    struct grant_link *link, struct grant_file *file);
+
+struct audit_reader {
+    bool verify; /* DAMAGED if the log is not whole. Records are visited before that is known. */
+    status (*visit)(void *context, const json_t *record);
+    void *context;
+};
+/* With a NULL `set`, the cluster's own log. */
+MUST_USE status control_audit(struct sheaf *session, const char *set,
+                              const struct audit_reader *reader);
+
+/* The manager's token and TLS keys; the session has the recovery key. The reply has "unreached". */
+MUST_USE status control_rotate_signer(struct sheaf *session, json_t **reply);
+MUST_USE status control_rotate_master(struct sheaf *session);
+
 /* The config file in force: `given` if not NULL, else SHEAF_CONFIG, else the XDG folder's. */
 MUST_USE status client_config_path(const char *given, char *path, size_t size);
 
@@ -39,9 +76,12 @@ MUST_USE status client_config_path(const char *given, char *path, size_t size);
 MUST_USE status client_identity_path(const char *config, const char *given, char *path,
                                      size_t size);
 
-/* Checks, without logging in, that the manager at `address` holds `key`. */
-MUST_USE status client_probe(const char *address, const struct public_key *key);
+/* Checks, without logging in, that the manager at `address` holds `key`. Gives its Kerberos name,
+ * or "". */
+MUST_USE status client_probe(const char *address, const struct public_key *key,
+                             char service[PRINCIPAL_SIZE]);
 
 /* Writes a config file, and its folder. `identity` may be NULL, or relative to that folder. */
 MUST_USE status client_config_save(const char *path, const char *address,
-                                   const struct public_key *key, const char *identity);
+                                   const struct public_key *key, const char *service,
+                                   const char *identity);

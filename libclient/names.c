@@ -1,6 +1,7 @@
 /* Calls on names alone: stat, list, rename and remove. */
 #include "common/base/text.h"
 #include "libclient/info.h"
+#include "libclient/session/memory.h"
 #include "libclient/session/session.h"
 
 static const struct entry above_sets = {.type = ENTRY_DIRECTORY, .mode = 0755};
@@ -183,5 +184,6 @@ int sheaf_remove(struct sheaf *session, const char *text, unsigned flags)
     TRY(object_name_parse_in_set(text, &name));
     TRY(request_about(&name, &request));
     TRY(MESSAGE_PUT(request, {"recursive", VAL(recursive)}, {"dry_run", VAL(dry_run)}));
-    return session_call(session, "name.remove", request, NULL);
+    TRY(session_call(session, "name.remove", request, NULL));
+    return *name.path || dry_run ? OK : memory_forget(&session->config.key, &name);
 }

@@ -46,7 +46,11 @@ struct sheaf;
 
 SHEAF_CHECKED int sheaf_new(struct sheaf **session);
 
-/* Before sheaf_connect(): "config" and "identity" (files), "passphrase". The value is copied. */
+/*
+ * Before sheaf_connect(). "config", "identity", "grant", "cert", "key" and "recovery-key" name
+ * files; "passphrase" opens a locked key; "kerberos", with any value, logs in with the default
+ * tickets. The value is copied, and NULL unsets the option.
+ */
 SHEAF_CHECKED int sheaf_set_option(struct sheaf *session, const char *name, const char *value);
 
 /* Reads the config, reaches the manager and logs in. */
@@ -99,7 +103,8 @@ void sheaf_info_free(struct sheaf_info *info);
 SHEAF_CHECKED int sheaf_list(struct sheaf *session, const char *name, unsigned flags,
                              sheaf_visit *visit, void *context);
 
-/* Atomic, within one data set. As rename(2): a file may replace a file, a directory an empty one.
+/* Atomic, within one data set. Missing parents are made. A file may replace a file, and a directory
+ * an empty one.
  */
 SHEAF_CHECKED int sheaf_rename(struct sheaf *session, const char *from, const char *to);
 
@@ -143,9 +148,10 @@ struct sheaf_upload;
 SHEAF_CHECKED int sheaf_upload_begin(struct sheaf *session, const char *name,
                                      uint64_t expected_bytes, struct sheaf_upload **upload);
 
+typedef void sheaf_progress(void *context, uint64_t bytes);
+
 /* `report` is told the bytes sent so far, several times a second, during the upload's calls. */
-void sheaf_upload_watch(struct sheaf_upload *upload, void (*report)(void *context, uint64_t bytes),
-                        void *context);
+void sheaf_upload_watch(struct sheaf_upload *upload, sheaf_progress *report, void *context);
 
 /*
  * Both add an object at `path` below the upload's name; "" is that name itself. The first reads

@@ -4,7 +4,8 @@ AC_DEFUN([SHEAF_NEED], [PKG_CHECK_MODULES([$1], [$2], [], [sheaf_missing="$sheaf
 
 dnl SHEAF_FLAGS(VARIABLE, CFLAGS|LDFLAGS, FLAGS): append each of FLAGS that builds without a warning.
 AC_DEFUN([SHEAF_FLAGS], [
-for flag in m4_normalize([$3]); do
+sheaf_flags="$3"
+for flag in $sheaf_flags; do
     AC_MSG_CHECKING([whether $CC accepts $flag])
     sheaf_saved=$$2
     $2="$$2 -Werror $flag"

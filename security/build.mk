@@ -1,5 +1,6 @@
 noinst_LTLIBRARIES += libsecurity.la
-libsecurity_la_LIBADD = $(OPENSSL_LIBS) $(SODIUM_LIBS) $(IPSEC_MB_LIBS)
+libsecurity_la_LIBADD = $(OPENSSL_LIBS) $(SODIUM_LIBS) $(IPSEC_MB_LIBS) $(GSSAPI_LIBS) \
+	$(SECCOMP_LIBS)
 libsecurity_la_SOURCES = \
 	security/channel/channel.c security/channel/channel.h \
 	security/channel/endpoint.c security/channel/endpoint.h \
@@ -11,6 +12,13 @@ libsecurity_la_SOURCES = \
 	security/keys/key_file.c security/keys/key_file.h \
 	security/keys/secret.c security/keys/secret.h \
 	security/keys/signing.c security/keys/signing.h \
-	security/login.c security/login.h \
+	security/login/kerberos.c security/login/kerberos.h \
+	security/login/x509.c security/login/x509.h \
+	security/sandbox.c security/sandbox.h \
 	security/setting.c security/setting.h \
-	security/token.c security/token.h
+	security/statement/attribute.c security/statement/attribute.h \
+	security/statement/checkpoint.c security/statement/checkpoint.h \
+	security/statement/custody.c security/statement/custody.h \
+	security/statement/grant.c security/statement/grant.h \
+	security/statement/login.c security/statement/login.h \
+	security/statement/token.c security/statement/token.h

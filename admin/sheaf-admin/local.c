@@ -104,7 +104,7 @@ static status initialise_manager(const struct site *site, struct public_key *key
     const char *arguments[] = {"--init",   "--admin",        "owner",  "--admin-key",
                                owner.text, "--recovery-key", recovery, NULL};
     TRY(daemon_initialise(&site->daemons[0], arguments, key));
-    return client_config_save(client, site_address(site, 0).text, key, "owner.key");
+    return client_config_save(client, site_address(site, 0).text, key, "", "owner.key");
 }
 
 static status wait_a_moment(const struct daemon *late, int64_t deadline)
@@ -123,7 +123,8 @@ static status start_manager(struct site *site, const struct public_key *key)
 
     for (;;) {
         TRY(daemon_keep_running(manager));
-        if (client_probe(site_address(site, 0).text, key) == OK)
+        char service[PRINCIPAL_SIZE];
+        if (client_probe(site_address(site, 0).text, key, service) == OK)
             return OK;
         TRY(wait_a_moment(manager, deadline));
     }

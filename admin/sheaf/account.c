@@ -77,9 +77,10 @@ status verb_connect(struct command *command)
     if (given && !realpath(given, identity))
         return fail(errno == ENOENT ? NOT_FOUND : FAILED, "cannot use the identity %s: %m", given);
 
-    TRY(client_probe(address, &manager));
+    char service[PRINCIPAL_SIZE];
+    TRY(client_probe(address, &manager, service));
     interrupt_defer(NULL);
-    TRY(client_config_save(config, address, &manager, identity));
+    TRY(client_config_save(config, address, &manager, service, identity));
     TRY(path_beside(identity_file, config, identity));
     remark("%s holds that key; wrote %s", address, config);
     if (access(identity_file, F_OK) != 0)

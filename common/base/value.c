@@ -80,6 +80,8 @@ status slot_fill(struct slot slot, struct value value)
     case SLOT_PATH:
         return fill_string(slot, value.bytes);
     case SLOT_RAW:
+        if (slot.present && !(*slot.present = value.bytes.length > 0))
+            break;
         if (value.bytes.length != slot.size)
             return fail(INVALID, "is not %zu bytes long", slot.size);
         memcpy(slot.at, value.bytes.data, slot.size);

@@ -53,6 +53,7 @@ struct slot {
     enum slot_kind kind;
     void *at;
     size_t size;
+    bool *present; /* of SLOT_RAW: if set, it may be empty, and this says whether it was not */
 };
 
 /* clang-format off */
@@ -63,6 +64,7 @@ struct slot {
     struct buffer: SLOT_BUFFER, json_t *: SLOT_JSON), &(lvalue), sizeof(__typeof__(lvalue))})
 /* clang-format on */
 #define INTO_RAW(lvalue) ((struct slot){SLOT_RAW, &(lvalue), sizeof(lvalue)})
+#define INTO_RAW_IF(lvalue, flag) ((struct slot){SLOT_RAW, &(lvalue), sizeof(lvalue), &(flag)})
 #define INTO_TEXT(array) ((struct slot){SLOT_TEXT, array, sizeof(array)})
 #define INTO_PATH(array) ((struct slot){SLOT_PATH, array, sizeof(array)})
 

@@ -83,6 +83,12 @@ status object_name_parse_in_set(const char *text, struct object_name *name)
     return OK;
 }
 
+status set_name_parse(const char *text, struct object_name *name)
+{
+    TRY(object_name_parse_in_set(text, name));
+    return *name->path ? fail(INVALID, "\"%s\" is not a data set: write TENANT/SET", text) : OK;
+}
+
 const char *object_name_format(char out[OBJECT_NAME_SIZE], const char *tenant, const char *set,
                                const char *path)
 {

@@ -39,6 +39,9 @@ MUST_USE status object_name_parse(const char *text, struct object_name *name);
 /* The same, where a data set must be named. */
 MUST_USE status object_name_parse_in_set(const char *text, struct object_name *name);
 
+/* The same, where nothing but a data set must be. */
+MUST_USE status set_name_parse(const char *text, struct object_name *name);
+
 /* Returns `out`. */
 const char *object_name_format(char out[OBJECT_NAME_SIZE], const char *tenant, const char *set,
                                const char *path);

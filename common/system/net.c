@@ -6,9 +6,9 @@
 #include "common/system/file.h"
 
 #include <errno.h>
+#include <linux/tcp.h> /* glibc's tcp_info is the old, short one */
 #include <netdb.h>
 #include <netinet/in.h>
-#include <netinet/tcp.h>
 #include <poll.h>
 
 enum { SOCKET_FLAGS = SOCK_NONBLOCK | SOCK_CLOEXEC };
@@ -36,20 +36,35 @@ status net_check(const char *text)
     return split(text, host, &port);
 }
 
+static int look_up(const char *host, const char *port, int flags, struct net_address *address)
+{
+    struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV | flags};
+    struct addrinfo *found;
+
+    int code = getaddrinfo(host, port, &hints, &found);
+    if (code != 0)
+        return code;
+    *address = (struct net_address){.length = found->ai_addrlen};
+    memcpy(&address->storage, found->ai_addr, found->ai_addrlen);
+    freeaddrinfo(found);
+    return 0;
+}
+
 status net_resolve(const char *text, struct net_address *address)
 {
     char host[ADDRESS_SIZE];
     const char *port;
-    struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
-    struct addrinfo *found;
 
     TRY(split(text, host, &port));
-    int code = getaddrinfo(host, port, &hints, &found);
-    if (code != 0)
-        return fail(UNAVAILABLE, "cannot find the host %s: %s", host, gai_strerror(code));
-    *address = (struct net_address){.length = found->ai_addrlen};
-    memcpy(&address->storage, found->ai_addr, found->ai_addrlen);
-    freeaddrinfo(found);
+    int code = look_up(host, port, 0, address);
+    return code == 0 ? OK
+                     : fail(UNAVAILABLE, "cannot find the host %s: %s", host, gai_strerror(code));
+}
+
+status net_parse_host(const char *text, struct net_address *address)
+{
+    if (look_up(text, NULL, AI_NUMERICHOST, address) != 0)
+        return fail(INVALID, "\"%.80s\" is not an IPv4 or IPv6 address", text);
     return OK;
 }
 
@@ -112,6 +127,13 @@ status net_connect(const struct net_address *address, int *fd)
         return OK;
     close_descriptor(fd);
     return fail(UNAVAILABLE, "%m");
+}
+
+uint64_t net_bytes_acknowledged(int fd)
+{
+    struct tcp_info info = {0};
+    socklen_t length = sizeof info;
+    return getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &length) == 0 ? info.tcpi_bytes_acked : 0;
 }
 
 status net_wait(int fd, short events, struct patience patience)

@@ -17,6 +17,9 @@ MUST_USE status net_check(const char *text);
 /* The first address of the host. May wait for DNS. */
 MUST_USE status net_resolve(const char *text, struct net_address *address);
 
+/* A numeric address without a port. Never waits. */
+MUST_USE status net_parse_host(const char *text, struct net_address *address);
+
 struct address_text {
     char text[64];
 };
@@ -28,6 +31,9 @@ MUST_USE status net_listen(const char *text, int *fd);
 MUST_USE status net_accept(int listener, int *fd, struct net_address *peer);
 /* Only starts to connect: a refusal may show on first use. */
 MUST_USE status net_connect(const struct net_address *address, int *fd);
+
+/* How much of what was sent the peer's host has taken. */
+uint64_t net_bytes_acknowledged(int fd);
 
 /* What ends a blocking call early. */
 struct patience {

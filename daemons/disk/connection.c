@@ -77,13 +77,13 @@ void job_reply(struct job *job)
 void connection_recognise(struct connection *connection)
 {
     struct server *server = connection->server;
-    if (connection->known)
-        return;
-    connection->known = true;
-    TAILQ_REMOVE(&server->strangers, connection, next);
+
+    TAILQ_REMOVE(connection->known ? &server->connections : &server->strangers, connection, next);
     TAILQ_INSERT_TAIL(&server->connections, connection, next);
-    server->stranger_count--;
-    server->connection_count++;
+    server->stranger_count -= !connection->known;
+    server->connection_count += !connection->known;
+    connection->known = true;
+    connection->allowed = clock_steady();
 }
 
 static status receive_body(struct connection *connection, bool *moved)
@@ -258,9 +258,10 @@ status connection_open(struct server *server, int fd, const struct net_address *
     AUTO(channel_free) struct channel *channel = NULL;
 
     TRY(channel_new(server->endpoint, fd, DISK_PROTOCOL, NULL, &channel));
-    if (server->connection_count >= CONNECTIONS_MAX)
-        return fail(UNAVAILABLE, "there are %d connections already", CONNECTIONS_MAX);
-    /* The oldest goes, so that idle strangers cannot keep out a client that has a token. */
+    /* The one that has been idle longest goes, so that nobody can keep others out by sitting still.
+     */
+    if (server->connection_count > CONNECTIONS_MAX)
+        connection_close(TAILQ_FIRST(&server->connections));
     if (server->stranger_count >= STRANGERS_MAX)
         connection_close(TAILQ_FIRST(&server->strangers));
 
@@ -270,7 +271,7 @@ status connection_open(struct server *server, int fd, const struct net_address *
     connection->server = server;
     connection->peer = net_host_text(peer);
     connection->channel = TAKE(channel);
-    connection->opened = connection->active = clock_steady();
+    connection->allowed = connection->active = clock_steady();
     STAILQ_INIT(&connection->replies);
     TAILQ_INSERT_TAIL(&server->strangers, connection, next);
     server->stranger_count++;
@@ -283,10 +284,12 @@ static void sweep(struct connection_list *list, int64_t now)
 {
     for (struct connection *connection = TAILQ_FIRST(list), *next; connection; connection = next) {
         next = TAILQ_NEXT(connection, next);
-        if (connection->known ? now - connection->active > SILENT_TIME
-                              : now - connection->opened > STRANGER_TIME) {
+        if (now - connection->allowed > (connection->known ? SILENT_TIME : STRANGER_TIME)) {
             connection_close(connection);
-        } else if (connection->job_count == 0 && now - connection->active > IDLE_TIME) {
+            continue;
+        }
+        uploads_sweep(connection, now);
+        if (connection->job_count == 0 && now - connection->active > IDLE_TIME) {
             reads_forget(connection);
             free(TAKE(connection->cell));
         }

@@ -44,8 +44,8 @@ struct connection {
     struct watch watch;
     TAILQ_ENTRY(connection) next;
     bool shaken, known, closed;
-    int64_t opened, active; /* on clock_steady() */
-    unsigned job_count;     /* a closed connection is freed with its last job */
+    int64_t allowed, active; /* when a request last passed the gate, and bytes last moved */
+    unsigned job_count;      /* a closed connection is freed with its last job */
 
     struct token_slot slots[DISK_TOKEN_SLOTS];
     struct shard *shards[OPEN_SHARDS]; /* the latest first */
@@ -69,7 +69,7 @@ MUST_USE status connection_open(struct server *server, int fd, const struct net_
 /* Ends what has stalled, and takes files and memory from what is idle. */
 void connections_sweep(struct server *server);
 void connections_close(struct server *server);
-/* The peer has shown a true token. */
+/* A request has passed the gate. */
 void connection_recognise(struct connection *connection);
 /* Queues the reply, and so ends the job. */
 void job_reply(struct job *job);
@@ -95,3 +95,5 @@ void reads_forget(struct connection *connection);
 void upload_start(struct job *job);
 /* Drops the connection's own drafts of that shard, or of all if NULL. That needs no token. */
 void uploads_abandon(struct connection *connection, const struct shard_name *shard);
+/* Drops the drafts that no token stands behind any more. */
+void uploads_sweep(struct connection *connection, int64_t now);

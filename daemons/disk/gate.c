@@ -11,9 +11,9 @@ enum { IDLE_METERS_MAX = 1 << 16 };
 struct meter {
     struct id token; /* first, as the key of the tree */
     int64_t expires;
-    uint64_t spent;
+    uint64_t spent, reported;
     unsigned passes;
-    TAILQ_ENTRY(meter) idle;
+    TAILQ_ENTRY(meter) idle, unreported;
 };
 
 static const struct verdict passed = {OK, false, ""};
@@ -37,6 +37,7 @@ void gate_init(struct gate *gate, const struct sign_public *server)
 {
     *gate = (struct gate){.lock = PTHREAD_MUTEX_INITIALIZER, .server = *server, .generation = 1};
     TAILQ_INIT(&gate->idle_meters);
+    TAILQ_INIT(&gate->unreported);
 }
 
 void gate_free(struct gate *gate)
@@ -60,8 +61,11 @@ static void forget_meters(struct gate *gate)
 {
     int64_t now = manager_time(gate);
     for (struct meter *meter = TAILQ_FIRST(&gate->idle_meters), *next; meter; meter = next) {
-        if (meter->expires > now && gate->idle_meter_count <= IDLE_METERS_MAX)
+        bool owed = meter->spent > meter->reported;
+        if ((owed || meter->expires > now) && gate->idle_meter_count <= IDLE_METERS_MAX)
             break;
+        if (owed)
+            TAILQ_REMOVE(&gate->unreported, meter, unreported);
         next = TAILQ_NEXT(meter, idle);
         TAILQ_REMOVE(&gate->idle_meters, meter, idle);
         gate->idle_meter_count--;
@@ -251,6 +255,8 @@ struct verdict gate_check(struct pass *pass, const struct disk_request *request)
         return verdict;
     if (pass->meter->spent + request->length > token->budget)
         return stale("the token's budget is spent");
+    if (pass->meter->spent == pass->meter->reported && request->length > 0)
+        TAILQ_INSERT_TAIL(&pass->gate->unreported, pass->meter, unreported);
     pass->meter->spent += request->length;
     return passed;
 }
@@ -259,4 +265,33 @@ struct verdict gate_recheck(struct pass *pass, const struct disk_request *reques
 {
     LOCKED(&pass->gate->lock);
     return check_alive(pass, request);
+}
+
+size_t gate_list_uses(struct gate *gate, struct token_use *uses, size_t most)
+{
+    const struct meter *meter;
+    size_t count = 0;
+
+    LOCKED(&gate->lock);
+    int64_t now = manager_time(gate);
+    TAILQ_FOREACH (meter, &gate->unreported, unreported) {
+        if (count == most)
+            break;
+        if (meter->passes == 0 || meter->expires <= now)
+            uses[count++] = (struct token_use){meter->token, meter->spent};
+    }
+    return count;
+}
+
+void gate_confirm_uses(struct gate *gate, const struct token_use *uses, size_t count)
+{
+    LOCKED(&gate->lock);
+    for (size_t i = 0; i < count; i++) {
+        struct meter **found = tfind(&uses[i].token, &gate->meter_tree, compare_ids);
+        if (!found || (*found)->reported >= uses[i].bytes || (*found)->spent < uses[i].bytes)
+            continue;
+        (*found)->reported = uses[i].bytes;
+        if ((*found)->reported == (*found)->spent)
+            TAILQ_REMOVE(&gate->unreported, *found, unreported);
+    }
 }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/system/thread.h"
-#include "security/token.h"
+#include "security/statement/token.h"
 
 #include <sys/queue.h>
 
@@ -44,6 +44,7 @@ struct gate {
     void *meter_tree;
     TAILQ_HEAD(, meter) idle_meters;
     size_t idle_meter_count;
+    TAILQ_HEAD(, meter) unreported;
 };
 
 /* A token whose signature, server and holder have been verified. */
@@ -78,3 +79,13 @@ MUST_USE struct verdict gate_check(struct pass *pass, const struct disk_request 
 
 /* Expiry and revocation once more, for a request that has waited since gate_check(). */
 MUST_USE struct verdict gate_recheck(struct pass *pass, const struct disk_request *request);
+
+/* The bytes that a token has been let through with, in all. */
+struct token_use {
+    struct id token;
+    uint64_t bytes;
+};
+
+/* Of tokens that are no longer in use, those of which the manager has yet to hear. */
+size_t gate_list_uses(struct gate *gate, struct token_use *uses, size_t most);
+void gate_confirm_uses(struct gate *gate, const struct token_use *uses, size_t count);

@@ -34,7 +34,7 @@ static void current_address(struct patron *patron, char address[ADDRESS_SIZE])
     text_copy(address, ADDRESS_SIZE, patron->address);
 }
 
-static status read_keys(const struct patron *patron, const json_t *reply, struct news *news)
+static status read_keys(struct patron *patron, const json_t *reply, struct news *news)
 {
     json_t *list;
 
@@ -45,6 +45,12 @@ static status read_keys(const struct patron *patron, const json_t *reply, struct
                         {"key", INTO_RAW(key->key)}, {"certificate", INTO_RAW(key->certificate)}));
         if (!token_key_holds(key, &patron->key.sign))
             return fail(DENIED, "a token key is not certified by the manager's key");
+        /* From then on a thief of the older keys can no longer pass for the manager here. */
+        if (key->number > patron->key_number) {
+            patron->key_number = key->number;
+            if (store_save_key_number(&patron->server->store, &patron->key.sign, key->number) != OK)
+                log_event("%s", error_text());
+        }
     }
     return OK;
 }
@@ -96,9 +102,10 @@ static status obey_deletions(struct contact *contact, const json_t *reply)
         TRY(MESSAGE_GET(order, {"tenant", INTO_TEXT(key.tenant)},
                         {"segment", INTO_RAW(key.name.segment)}, {"lane", INTO(key.name.lane)}));
         TRY(name_check("tenant", key.tenant));
-        if (remove_shard(patron, &key) != OK)
+        status removed = remove_shard(patron, &key);
+        if (removed == FAILED)
             log_limited("%s", error_text());
-        else if (json_array_append(contact->deleted, order) != 0)
+        if (removed == OK && json_array_append(contact->deleted, order) != 0)
             return fail_memory();
 
         json_t *next_tenant = json_object_get(json_array_get(list, i + 1), "tenant");
@@ -113,7 +120,13 @@ static status beat(struct contact *contact)
     struct patron *patron = contact->patron;
     json_auto_t *request = json_object();
     json_auto_t *reply = NULL;
+    struct token_use uses[PAGE_ENTRIES_MAX];
+    size_t use_count = gate_list_uses(&patron->gate, uses, COUNT_OF(uses));
+    json_t *tokens = message_array(request, "tokens");
 
+    for (size_t i = 0; i < use_count; i++)
+        TRY(MESSAGE_APPEND(tokens, {"token", VAL_RAW(uses[i].token)},
+                           {"bytes", VAL(uses[i].bytes)}));
     TRY(MESSAGE_PUT(request, {"address", VAL(patron->server->settings.advertise)},
                     {"used_bytes", VAL(ledger_used(&patron->ledger))},
                     {"free_bytes", VAL(store_measure(&patron->server->store))},
@@ -123,6 +136,7 @@ static status beat(struct contact *contact)
                       &reply));
     TRY(reply_status(reply));
     json_array_clear(contact->deleted);
+    gate_confirm_uses(&patron->gate, uses, use_count);
     /* Revocations first: they are what keeps a deleted shard from being written again. */
     TRY(learn(contact, reply, asked));
     return obey_deletions(contact, reply);
@@ -131,7 +145,7 @@ static status beat(struct contact *contact)
 static status stay_in_contact(struct contact *contact)
 {
     struct patron *patron = contact->patron;
-    struct pin pin = {patron->key.sign, true};
+    struct pin pin = {patron->key.sign, true, patron->key_number};
     char address[ADDRESS_SIZE];
 
     current_address(patron, contact->address);
@@ -160,6 +174,7 @@ void *heartbeat_main(void *argument)
     char complaint[ERROR_TEXT_SIZE] = "";
     int64_t pause = RETRY_FIRST;
 
+    patron->key_number = store_load_key_number(&patron->server->store, &patron->key.sign);
     if (shard_scan(&patron->server->store, &patron->key.sign, count_shard, &patron->ledger) != OK)
         log_event("the accounts are incomplete: %s", error_text());
     do {

@@ -23,8 +23,6 @@ void request_take_token(struct connection *connection, const struct disk_request
 
     pass_release(&slot->pass);
     slot->refusal = admit(connection, request->token, &slot->pass);
-    if (slot->pass)
-        connection_recognise(connection);
 }
 
 static void set_detail(struct job *job, const char *text)
@@ -67,6 +65,7 @@ void request_start(struct job *job)
         return;
     }
 
+    connection_recognise(job->connection);
     job->pass = slot->pass;
     job->pass->references++;
     if (job->request.op == DISK_READ)

@@ -7,6 +7,7 @@
 #include "common/system/log.h"
 #include "daemons/daemon.h"
 #include "daemons/disk/connection.h"
+#include "security/sandbox.h"
 
 #include <sys/eventfd.h>
 
@@ -115,6 +116,18 @@ static void on_tick(evutil_socket_t fd, short what, void *argument)
     ignore(event_add(&server->accepting, NULL)); /* tried again at each tick */
 }
 
+static status confine(const struct server *server)
+{
+    AUTO(sandbox_end) struct sandbox sandbox = {-1};
+
+    TRY(sandbox_begin(&sandbox));
+    TRY(sandbox_allow_rereading(&sandbox, server->config_path));
+    TRY(sandbox_allow_rereading(&sandbox, server->settings.agreement));
+    for (size_t i = 0; i < server->store.count; i++)
+        TRY(sandbox_allow_writing(&sandbox, server->store.disks[i].path));
+    return sandbox_enter(&sandbox);
+}
+
 static status start(struct server *server, int signal_fd)
 {
     TRY(settings_load(server->config_path, &server->settings));
@@ -122,6 +135,7 @@ static status start(struct server *server, int signal_fd)
     TRY(endpoint_new(server->identity, (struct span){0}, &server->endpoint));
     TRY(store_open(&server->store, &server->settings, identity_public(server->identity)));
     TRY(net_listen(server->settings.listen, &server->listener));
+    TRY(sandbox_drop_privilege(server->settings.user, server->store.disks->path));
     TRY(loop_open(&server->loop));
     server->stop_fd = eventfd(0, EFD_CLOEXEC);
 
@@ -134,6 +148,7 @@ static status start(struct server *server, int signal_fd)
         event_add(&server->signalled, NULL) != 0)
         return fail(FAILED, "cannot set up events: %m");
     TRY(timer_set(&server->ticking, SECOND));
+    TRY(confine(server));
     TRY(store_start(&server->store));
     return apply(server, &server->settings);
 }

@@ -20,6 +20,8 @@ struct patron {
     pthread_mutex_t lock;
     char address[ADDRESS_SIZE]; /* empty while it is not served */
     pthread_t heartbeat;
+    uint32_t key_number; /* the highest of the manager's that was seen; the heartbeat's own */
+    LIST_HEAD(, upload) uploads; /* on all connections; the event loop's own */
 };
 
 TAILQ_HEAD(connection_list, connection);
@@ -39,7 +41,7 @@ struct server {
     size_t patron_count;
     int listener;
     struct event accepting, ticking, signalled;
-    /* A connection is a stranger until it has shown a token with a true signature. */
+    /* A connection is a stranger until one of its requests has passed the gate. */
     struct connection_list strangers, connections;
     size_t stranger_count, connection_count;
     size_t tasks_out; /* with the disks' workers */

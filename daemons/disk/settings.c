@@ -20,7 +20,8 @@ status settings_load(const char *path, struct settings *settings)
     TRY(CONFIG_READ(
         &file, {"version", AS_NUMBER(version, 1, 1), REQUIRED},
         {"listen", AS_ADDRESS(settings->listen), REQUIRED},
-        {"advertise", AS_ADDRESS(settings->advertise)}, {"key", AS_PATH(settings->key), REQUIRED},
+        {"advertise", AS_ADDRESS(settings->advertise)}, {"user", AS_TEXT(settings->user)},
+        {"key", AS_PATH(settings->key), REQUIRED},
         {"agreement", AS_PATH(settings->agreement), REQUIRED},
         {"data", AS_LIST(config_path, settings->data, settings->data_count), REQUIRED, NOT_EMPTY},
         {"managers", AS_LIST(read_manager, settings->managers, settings->manager_count),
@@ -37,6 +38,11 @@ status settings_load(const char *path, struct settings *settings)
     }
     if (!*settings->advertise)
         TEXT_COPY(settings->advertise, settings->listen);
+    if (strncmp(settings->advertise, "0.0.0.0:", 8) == 0 ||
+        strncmp(settings->advertise, "[::]:", 5) == 0)
+        return config_fail(&file,
+                           "clients cannot reach %s: set \"advertise\" to this host's address",
+                           settings->advertise);
     return OK;
 }
 

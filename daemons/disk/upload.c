@@ -3,8 +3,14 @@
 #include "common/system/clock.h"
 #include "daemons/disk/connection.h"
 
+/* A draft whose token has run out is kept this long for a renewed one. */
+enum { RENEW_WITHIN = MINUTE };
+
 struct upload {
     struct patron *patron;
+    LIST_ENTRY(upload) next;
+    struct pass *pass;  /* of its latest request */
+    int64_t allowed_at; /* when that pass was last known to hold */
     uint64_t charged;
     bool busy; /* with a worker */
     bool abandoned;
@@ -36,6 +42,8 @@ static void end_upload(struct connection *connection, struct upload *upload)
         if (connection->uploads[i] == upload)
             connection->uploads[i] = NULL;
     }
+    LIST_REMOVE(upload, next);
+    pass_release(&upload->pass);
     upload->task.run = discard;
     connection->server->tasks_out++;
     disk_submit(upload->draft.disk, &upload->task);
@@ -51,6 +59,31 @@ void uploads_abandon(struct connection *connection, const struct shard_name *sha
         if (!upload->busy)
             end_upload(connection, upload);
     }
+}
+
+void uploads_sweep(struct connection *connection, int64_t now)
+{
+    for (size_t i = 0; i < UPLOADS_MAX; i++) {
+        struct upload *upload = connection->uploads[i];
+        if (!upload || upload->busy)
+            continue;
+        struct verdict verdict = gate_recheck(
+            upload->pass, &(struct disk_request){DISK_WRITE, .shard = upload->draft.key.name});
+        if (verdict.code == OK)
+            upload->allowed_at = now;
+        else if (!verdict.stale || now - upload->allowed_at > RENEW_WITHIN)
+            end_upload(connection, upload);
+    }
+}
+
+static bool is_drafted(struct patron *patron, const struct shard_key *key)
+{
+    const struct upload *upload;
+    LIST_FOREACH (upload, &patron->uploads, next) {
+        if (SAME(upload->draft.key, *key))
+            return true;
+    }
+    return false;
 }
 
 static status find_upload(struct job *job)
@@ -70,10 +103,14 @@ static status find_upload(struct job *job)
     }
     if (!vacant)
         return fail(UNAVAILABLE, "a connection writes at most %d shards at once", UPLOADS_MAX);
+    struct patron *patron = CONTAINER_OF(job->pass->gate, struct patron, gate);
+    if (is_drafted(patron, &key))
+        return fail(CONFLICT, "the shard is being written on another connection");
     job->upload = *vacant = calloc(1, sizeof **vacant);
     if (!job->upload)
         return fail_memory();
-    job->upload->patron = CONTAINER_OF(job->pass->gate, struct patron, gate);
+    job->upload->patron = patron;
+    LIST_INSERT_HEAD(&patron->uploads, job->upload, next);
     draft_init(&job->upload->draft, &connection->server->store, &key);
     return OK;
 }
@@ -147,6 +184,11 @@ static status start(struct job *job)
 
     TRY(find_upload(job));
     struct upload *upload = job->upload;
+    pass_release(&upload->pass);
+    upload->pass = job->pass;
+    upload->pass->references++;
+    upload->allowed_at = clock_steady();
+
     status charged = ledger_charge(&upload->patron->ledger, upload->draft.key.tenant,
                                    cost(&job->request), clock_wall());
     if (charged != OK) {

@@ -6,11 +6,11 @@ status dataset_load(struct call *call, const struct id *id, struct dataset *set)
     set->id = *id;
     return OR_ELSE(DB_ROW(call->db,
                           SQL("SELECT tenant, name, owner, data_lanes, parity_lanes, block_size,"
-                              " epoch, generation FROM dataset WHERE id = ?1",
+                              " epoch, custody, generation FROM dataset WHERE id = ?1",
                               VAL_RAW(set->id)),
                           INTO_TEXT(set->tenant), INTO_TEXT(set->name), INTO_TEXT(set->owner),
                           INTO(set->layout.data), INTO(set->layout.parity), INTO(set->block_size),
-                          INTO(set->epoch), INTO_RAW(set->generation)),
+                          INTO(set->epoch), INTO(set->custody), INTO_RAW(set->generation)),
                    NOT_FOUND, "the data set has been removed");
 }
 
@@ -25,14 +25,25 @@ status dataset_requested(struct call *call, struct dataset *set)
                            VAL(set->tenant), VAL(set->name)),
                        INTO_RAW(id)),
                 NOT_FOUND, "there is no data set %s/%s", set->tenant, set->name));
-    return dataset_load(call, &id, set);
+    TRY(dataset_load(call, &id, set));
+    call_is_about(call, set, "");
+    return OK;
 }
 
 status dataset_requested_path(struct call *call, struct dataset *set, char path[PATH_SIZE])
 {
     TRY(MESSAGE_GET(call->request, {"path", {SLOT_PATH, path, PATH_SIZE}}));
     TRY(path_check(path));
-    return dataset_requested(call, set);
+    TRY(dataset_requested(call, set));
+    call_is_about(call, set, path);
+    return OK;
+}
+
+void call_is_about(struct call *call, const struct dataset *set, const char *path)
+{
+    call->in_set = true;
+    call->set = set->id;
+    object_name_format(call->object, set->tenant, set->name, path);
 }
 
 struct tree dataset_tree(struct call *call, const struct dataset *set)
@@ -90,4 +101,12 @@ status dataset_private_key(struct call *call, const struct dataset *set, uint32_
         seed.length != sizeof(struct secret))
         return fail(FAILED, "cannot unwrap the data set's key: %s", error_text());
     return identity_from_seed((const struct secret *)seed.data, key);
+}
+
+status dataset_custody(struct call *call, const struct dataset *set, struct custody **custody)
+{
+    AUTO(buffer_free) struct buffer statement = {0};
+    TRY(DB_ROW(call->db, SQL("SELECT statement FROM custody WHERE dataset = ?1", VAL_RAW(set->id)),
+               INTO(statement)));
+    return custody_decode(buffer_span(&statement), NULL, custody);
 }

@@ -10,6 +10,8 @@ struct dataset {
     struct layout layout;
     uint32_t block_size;
     uint32_t epoch; /* of the key that new writes are sealed to */
+    uint64_t
+        custody; /* the serial of its owner's statement of keys, or 0 if the manager holds them */
 };
 
 /* The one that the request names in "tenant" and "set". No right is checked. */
@@ -18,6 +20,9 @@ MUST_USE status dataset_requested(struct call *call, struct dataset *set);
 MUST_USE status dataset_requested_path(struct call *call, struct dataset *set,
                                        char path[PATH_SIZE]);
 MUST_USE status dataset_load(struct call *call, const struct id *id, struct dataset *set);
+
+/* Has the request recorded in that data set's audit log. The two "requested" calls do this. */
+void call_is_about(struct call *call, const struct dataset *set, const char *path);
 
 /* Borrows from both arguments. */
 struct tree dataset_tree(struct call *call, const struct dataset *set);
@@ -36,3 +41,6 @@ MUST_USE status dataset_public_key(struct call *call, const struct dataset *set,
                                    struct public_key *key);
 MUST_USE status dataset_private_key(struct call *call, const struct dataset *set, uint32_t epoch,
                                     struct identity **key);
+/* Of a set whose owner holds its keys. */
+MUST_USE status dataset_custody(struct call *call, const struct dataset *set,
+                                struct custody **custody);

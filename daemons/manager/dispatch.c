@@ -1,68 +1,110 @@
-/* The table of requests: who may send each, and how durable its transaction is. */
+/* The table of requests: who may send each, how durable it is, and what the audit log calls it. */
+#include "common/base/text.h"
 #include "common/system/clock.h"
 #include "common/system/log.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/presence.h"
+#include "daemons/manager/rights/audit.h"
+#include "daemons/manager/rights/standing.h"
 #include "security/channel/exchange.h"
 
-struct operation {
-    const char *name;
-    unsigned roles;
-    enum durability durability;
-    handler *run;
-    /* Outside the transaction. These may let go of the lock to wait. */
-    handler *before, *after;
-};
+#include <stdarg.h>
+#include <stdio.h>
 
-static const struct operation operations[] = {
-    {"login", ROLE_STRANGER, LAZY, op_login, .after = op_login_done},
-    {"heartbeat", ROLE_STRANGER | ROLE_DISK, LAZY, op_heartbeat, .after = op_heartbeat_answer},
-    {"ping", ROLE_USER, READS_ONLY, op_ping},
+enum { ROLE_CLIENT = ROLE_USER | ROLE_GRANTEE };
 
-    {"user.add", ROLE_ADMIN, DURABLE, op_user_add},
-    {"user.remove", ROLE_ADMIN, DURABLE, op_user_remove, .after = presence_confirm},
-    {"user.list", ROLE_ADMIN, READS_ONLY, op_user_list},
+#define REVOKES .after = presence_confirm
+#define QUIET .quiet = true
+
+/* clang-format off */
+const struct operation operations[] = {
+    {"hello", ROLE_STRANGER, READS_ONLY, op_hello, QUIET},
+    {"login", ROLE_STRANGER, LAZY, op_login, QUIET, .after = op_login_done},
+    {"heartbeat", ROLE_STRANGER | ROLE_DISK, LAZY, op_heartbeat, QUIET, .after = op_heartbeat_answer},
+    {"ping", ROLE_CLIENT, READS_ONLY, op_ping, QUIET},
+
+    {"user.add", ROLE_ADMIN, DURABLE, op_user_add, REVOKES},
+    {"user.remove", ROLE_ADMIN, DURABLE, op_user_remove, REVOKES},
+    {"user.list", ROLE_ADMIN, READS_ONLY, op_user_list, QUIET},
+    {"user.rekey", ROLE_USER, DURABLE, op_user_rekey, REVOKES},
     {"tenant.add", ROLE_ADMIN, DURABLE, op_tenant_add},
-    {"tenant.set", ROLE_ADMIN, DURABLE, op_tenant_set},
-    {"tenant.list", ROLE_ADMIN, READS_ONLY, op_tenant_list},
-    {"tenant.usage", ROLE_USER, READS_ONLY, op_tenant_usage},
+    {"tenant.set", ROLE_USER, DURABLE, op_tenant_set},
+    {"tenant.list", ROLE_ADMIN, READS_ONLY, op_tenant_list, QUIET},
+    {"tenant.usage", ROLE_USER, READS_ONLY, op_tenant_usage, QUIET},
     {"disk.add", ROLE_ADMIN, DURABLE, op_disk_add},
-    {"cluster.status", ROLE_ADMIN, READS_ONLY, op_cluster_status},
-    {"cluster.gc", ROLE_ADMIN, DURABLE, op_cluster_gc},
+    {"cluster.status", ROLE_ADMIN, READS_ONLY, op_cluster_status, QUIET},
+    {"cluster.gc", ROLE_ADMIN, DURABLE, op_cluster_gc, QUIET},
+    {"signer.prepare", ROLE_ADMIN, READS_ONLY, op_signer_prepare, QUIET},
+    {"signer.install", ROLE_ADMIN, DURABLE, op_signer_install, REVOKES},
+    {"master.begin", ROLE_ADMIN, DURABLE, op_master_begin},
+    {"master.rewrap", ROLE_ADMIN, DURABLE, op_master_rewrap, QUIET},
 
     {"set.create", ROLE_USER, DURABLE, op_set_create},
-    {"set.list", ROLE_USER, READS_ONLY, op_set_list},
-    {"policy.get", ROLE_USER, READS_ONLY, op_policy_get},
-    {"policy.serial", ROLE_USER, READS_ONLY, op_policy_serial},
-    {"policy.set", ROLE_USER, DURABLE, op_policy_set, .after = presence_confirm},
+    {"set.list", ROLE_CLIENT, READS_ONLY, op_set_list, QUIET},
+    {"set.owner", ROLE_USER, DURABLE, op_set_owner, REVOKES},
+    {"stakeholder.add", ROLE_USER, DURABLE, op_stakeholder_add, REVOKES},
+    {"stakeholder.remove", ROLE_USER, DURABLE, op_stakeholder_remove, REVOKES},
+    {"policy.get", ROLE_USER, LAZY, op_policy_get},
+    {"policy.serial", ROLE_USER, READS_ONLY, op_policy_serial, "policy.set", QUIET},
+    {"policy.set", ROLE_USER, DURABLE, op_policy_set, REVOKES},
+    {"policy.explain", ROLE_USER, LAZY, op_policy_explain},
+    {"group.add", ROLE_USER, DURABLE, op_group_add, REVOKES},
+    {"group.remove", ROLE_USER, DURABLE, op_group_remove, REVOKES},
+    {"group.list", ROLE_USER, READS_ONLY, op_group_list, QUIET},
+    {"attribute.add", ROLE_USER, DURABLE, op_attribute_add},
+    {"attribute.revoke", ROLE_USER, DURABLE, op_attribute_revoke, REVOKES},
+    {"attribute.list", ROLE_USER, READS_ONLY, op_attribute_list, QUIET},
+    {"grant.issue", ROLE_USER, DURABLE, op_grant_issue},
+    {"grant.revoke", ROLE_CLIENT, DURABLE, op_grant_revoke, REVOKES},
+    {"grant.list", ROLE_USER, READS_ONLY, op_grant_list, QUIET},
+    {"keys.get", ROLE_CLIENT, READS_ONLY, op_keys_get, QUIET},
+    {"keys.set", ROLE_USER, DURABLE, op_keys_set},
+    {"keys.rotate", ROLE_USER, DURABLE, op_keys_rotate},
+    {"keys.prune", ROLE_USER, DURABLE, op_keys_prune},
+    /* Durable, so that a power cut cannot take away records that a client has verified. */
+    {"audit.read", ROLE_USER, DURABLE, op_audit_read, "audit"},
+    {"audit.cluster", ROLE_ADMIN, DURABLE, op_audit_cluster, "audit"},
 
-    {"name.stat", ROLE_USER, READS_ONLY, op_name_stat},
-    {"name.list", ROLE_USER, READS_ONLY, op_name_list},
-    {"name.move", ROLE_USER, DURABLE, op_name_move},
-    {"name.remove", ROLE_USER, DURABLE, op_name_remove},
+    {"name.stat", ROLE_CLIENT, LAZY, op_name_stat, "stat"},
+    {"name.list", ROLE_CLIENT, LAZY, op_name_list, "list"},
+    {"name.move", ROLE_CLIENT, DURABLE, op_name_move, "move"},
+    {"name.remove", ROLE_CLIENT, DURABLE, op_name_remove, "delete"},
 
-    {"read.open", ROLE_USER, LAZY, op_read_open},
-    {"read.more", ROLE_USER, LAZY, op_read_more},
-    {"write.begin", ROLE_USER, LAZY, op_write_begin},
+    /* Reads and commits record each of their objects themselves. */
+    {"read.open", ROLE_CLIENT, LAZY, op_read_open, "read", QUIET},
+    {"read.more", ROLE_CLIENT, LAZY, op_read_more, "read", QUIET},
+    {"write.begin", ROLE_CLIENT, LAZY, op_write_begin},
     /* Durable, or a power cut could leave shards that the catalog does not know. */
-    {"segment.add", ROLE_USER, DURABLE, op_segment_add, .before = presence_await_return},
+    {"segment.add", ROLE_CLIENT, DURABLE, op_segment_add, "write", QUIET, .before = presence_await_return},
     /* The commit's sync covers this too. */
-    {"segment.store", ROLE_USER, LAZY, op_segment_store},
-    {"segment.drop", ROLE_USER, LAZY, op_segment_drop},
-    {"write.commit", ROLE_USER, DURABLE, op_write_commit},
-    {"lease.renew", ROLE_USER, LAZY, op_lease_renew},
-    {"lease.end", ROLE_USER, LAZY, op_lease_end},
+    {"segment.store", ROLE_CLIENT, LAZY, op_segment_store, "write", QUIET},
+    {"segment.drop", ROLE_CLIENT, LAZY, op_segment_drop, "write", QUIET},
+    {"write.commit", ROLE_CLIENT, DURABLE, op_write_commit, "write", QUIET},
+    {"lease.renew", ROLE_CLIENT, LAZY, op_lease_renew, "renew"},
+    {"lease.end", ROLE_CLIENT, LAZY, op_lease_end, QUIET},
 };
+/* clang-format on */
+const size_t operation_count = COUNT_OF(operations);
+
+void call_detail(struct call *call, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    ignore(vsnprintf(call->detail, sizeof call->detail, format, arguments)); /* it may be cut */
+    va_end(arguments);
+}
 
 status call_run(struct call *call, enum durability durability, handler *work)
 {
     call->db = call->manager->db;
     call->now = clock_wall();
     call->limits = (struct limits){NO_LIMIT, NO_LIMIT, DELEGATE_MAX, false};
-    call->until = NEVER;
+    call->until = call->session ? call->session->until : NEVER;
+    call->chain_open = call->news = false;
 
     TRY(db_begin(call->db, durability));
-    TRY(db_end(call->db, work(call)));
+    status result = work(call);
+    TRY(db_end(call->db, result == OK ? audit_sign(call) : result));
     if (call->news)
         presence_announce(call->manager);
     return OK;
@@ -73,7 +115,7 @@ static status find_operation(const json_t *request, const struct operation **ope
     char name[NAME_SIZE];
 
     TRY(MESSAGE_GET(request, {"op", INTO_TEXT(name)}));
-    for (size_t i = 0; i < COUNT_OF(operations); i++) {
+    for (size_t i = 0; i < operation_count; i++) {
         *operation = &operations[i];
         if (strcmp(operations[i].name, name) == 0)
             return OK;
@@ -81,35 +123,70 @@ static status find_operation(const json_t *request, const struct operation **ope
     return fail(INVALID, "this manager does not know the request \"%s\"", name);
 }
 
-static status check_role(struct call *call, const struct operation *operation)
+static status check_role(struct call *call)
 {
-    unsigned roles = call->session->role;
+    const struct operation *operation = call->operation;
 
-    if (roles == ROLE_USER)
-        TRY(account_roles(call, &roles));
-    if (roles & operation->roles)
+    call->roles = call->session->role;
+    if (call->roles & ROLE_CLIENT) {
+        status standing = standing_check(call, &call->roles);
+        call->session->dismissed = standing == DENIED;
+        TRY(standing);
+    }
+    if (call->roles & operation->roles)
         return OK;
-    if (roles == ROLE_STRANGER)
+    if (call->roles == ROLE_STRANGER)
         return fail(DENIED, "log in first");
+    if (call->roles == ROLE_GRANTEE)
+        return fail(DENIED, "a grant gives access to data, and nothing else");
     if (operation->roles == ROLE_ADMIN)
         return fail(DENIED, "only an administrator may do that");
     return fail(DENIED, "\"%s\" is not for this kind of session", operation->name);
 }
 
+static status decide_and_act(struct call *call)
+{
+    TRY(check_role(call));
+    TRY(call->operation->run(call));
+    return call->operation->quiet ? OK : audit_request(call, OK);
+}
+
+static status record_failure(struct call *call)
+{
+    return audit_request(call, error_raise(call->failure));
+}
+
+/* The request's own transaction is gone, so its failure gets one of its own. */
+static status note_failure(struct call *call, status result)
+{
+    struct error failure = {OK};
+
+    /* A stranger must not be able to fill the catalog. */
+    if (!(call->session->role & ROLE_CLIENT) || (call->operation->quiet && result != DENIED))
+        return result;
+    error_keep(&failure, result);
+    call->failure = &failure;
+    if (call_run(call, LAZY, record_failure) != OK)
+        log_limited("cannot write the audit log: %s", error_text());
+    call->failure = NULL;
+    return error_raise(&failure);
+}
+
 static status perform(struct call *call)
 {
-    const struct operation *operation;
-
-    TRY(find_operation(call->request, &operation));
+    TRY(find_operation(call->request, &call->operation));
+    const struct operation *operation = call->operation;
+    call->action = operation->action ? operation->action : operation->name;
     if (!call->reply)
         return fail_memory();
 
     LOCKED(&call->manager->lock);
     call->db = call->manager->db;
-    if (operation->before && call->session->role != ROLE_STRANGER)
+    if (operation->before && (call->session->role & operation->roles))
         TRY(operation->before(call));
-    TRY(check_role(call, operation));
-    TRY(call_run(call, operation->durability, operation->run));
+    status result = call_run(call, operation->durability, decide_and_act);
+    if (result != OK)
+        return note_failure(call, result);
     return operation->after ? operation->after(call) : OK;
 }
 

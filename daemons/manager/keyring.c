@@ -8,15 +8,24 @@
 
 enum { KEYRING_VERSION = 1, KEYRING_FILE_MAX = 16 << 10 };
 
+status signer_generate(struct signer *signer, uint32_t number)
+{
+    TRY(identity_generate(&signer->token));
+    signer->certified = (struct token_key){number, identity_public(signer->token)->sign};
+    return identity_generate(&signer->tls);
+}
+
+void signer_free(struct signer *signer)
+{
+    identity_free(&signer->token);
+    identity_free(&signer->tls);
+    buffer_free(&signer->tls_certificate);
+}
+
 void keyring_free(struct keyring **keyring)
 {
-    if (!*keyring)
-        return;
-    for (size_t i = 0; i < KEYRING_SIGNERS_MAX; i++) {
-        identity_free(&(*keyring)->signers[i].token);
-        identity_free(&(*keyring)->signers[i].tls);
-        buffer_free(&(*keyring)->signers[i].tls_certificate);
-    }
+    if (*keyring)
+        signer_free(&(*keyring)->signer);
     guarded_free(TAKE(*keyring));
 }
 
@@ -26,15 +35,13 @@ status keyring_create(const struct identity *root, struct keyring **keyring)
     if (!made)
         return fail_memory();
 
-    struct signer *signer = &made->signers[0];
+    struct signer *signer = &made->signer;
     made->root = *identity_public(root);
-    made->signer_count = made->master_count = 1;
-    made->masters[0].number = signer->certified.number = 1;
+    made->master_count = 1;
+    made->masters[0].number = 1;
     random_fill(&made->masters[0].secret, sizeof made->masters[0].secret);
 
-    TRY(identity_generate(&signer->token));
-    TRY(identity_generate(&signer->tls));
-    signer->certified.key = identity_public(signer->token)->sign;
+    TRY(signer_generate(signer, 1));
     token_key_certify(&signer->certified, root);
     TRY(certificate_make(&signer->tls_certificate, root, &identity_public(signer->tls)->sign, 1));
     *keyring = TAKE(made);
@@ -48,15 +55,12 @@ status keyring_save(const struct keyring *keyring, const char *path)
     buffer_put(&out, span_of_text(MAGIC));
     buffer_put_u32(&out, KEYRING_VERSION);
     buffer_put(&out, SPAN_OF(keyring->root));
-    buffer_put_u8(&out, keyring->signer_count);
-    for (size_t i = 0; i < keyring->signer_count; i++) {
-        const struct signer *signer = &keyring->signers[i];
-        buffer_put_u32(&out, signer->certified.number);
-        buffer_put(&out, SPAN_OF(*identity_seed(signer->token)));
-        buffer_put(&out, SPAN_OF(signer->certified.certificate));
-        buffer_put(&out, SPAN_OF(*identity_seed(signer->tls)));
-        buffer_put_sized(&out, buffer_span(&signer->tls_certificate));
-    }
+    const struct signer *signer = &keyring->signer;
+    buffer_put_u32(&out, signer->certified.number);
+    buffer_put(&out, SPAN_OF(*identity_seed(signer->token)));
+    buffer_put(&out, SPAN_OF(signer->certified.certificate));
+    buffer_put(&out, SPAN_OF(*identity_seed(signer->tls)));
+    buffer_put_sized(&out, buffer_span(&signer->tls_certificate));
     buffer_put_u8(&out, keyring->master_count);
     for (size_t i = 0; i < keyring->master_count; i++) {
         buffer_put_u32(&out, keyring->masters[i].number);
@@ -97,10 +101,7 @@ static status decode(struct span bytes, struct keyring *keyring)
     reader_copy(&in, magic, strlen(MAGIC));
     reader_require(&in, strcmp(magic, MAGIC) == 0 && reader_u32(&in) == KEYRING_VERSION);
     reader_copy(&in, &keyring->root, sizeof keyring->root);
-    keyring->signer_count = reader_u8(&in);
-    reader_require(&in, keyring->signer_count > 0 && keyring->signer_count <= KEYRING_SIGNERS_MAX);
-    for (size_t i = 0; !in.failed && i < keyring->signer_count; i++)
-        TRY(take_signer(&in, &keyring->signers[i]));
+    TRY(take_signer(&in, &keyring->signer));
     keyring->master_count = reader_u8(&in);
     reader_require(&in, keyring->master_count > 0 && keyring->master_count <= KEYRING_MASTERS_MAX);
     for (size_t i = 0; !in.failed && i < keyring->master_count; i++) {
@@ -150,15 +151,4 @@ status keyring_unwrap(const struct keyring *keyring, const struct id *owner, str
             return secret_unwrap(out, &keyring->masters[i].secret, SPAN_OF(*owner), in.rest);
     }
     return fail(FAILED, "the keyring lacks master key %u", number);
-}
-
-status keyring_verify_token(const struct keyring *keyring, struct span bytes, struct token *token)
-{
-    TRY(token_decode(bytes, token));
-    for (size_t i = 0; i < keyring->signer_count; i++) {
-        const struct token_key *key = &keyring->signers[i].certified;
-        if (key->number == token->key_number && token_signed_by(bytes, &key->key))
-            return OK;
-    }
-    return fail(DENIED, "the token is not from this manager");
 }

@@ -5,9 +5,9 @@
 #pragma once
 
 #include "security/channel/endpoint.h"
-#include "security/token.h"
+#include "security/statement/token.h"
 
-enum { KEYRING_SIGNERS_MAX = 2, KEYRING_MASTERS_MAX = 2 };
+enum { KEYRING_MASTERS_MAX = 2 };
 
 struct signer {
     struct token_key certified;
@@ -15,16 +15,19 @@ struct signer {
     struct buffer tls_certificate;
 };
 
+/* Its certificates are left for the root to add. */
+MUST_USE status signer_generate(struct signer *signer, uint32_t number);
+void signer_free(struct signer *signer);
+
 struct master_key {
     uint32_t number;
     struct secret secret;
 };
 
-/* In guarded memory. In both lists the first is in use, and a second is on its way out. */
+/* In guarded memory. The first master key is in use, and a second is on its way out. */
 struct keyring {
     struct public_key root;
-    struct signer signers[KEYRING_SIGNERS_MAX];
-    uint8_t signer_count;
+    struct signer signer;
     struct master_key masters[KEYRING_MASTERS_MAX];
     uint8_t master_count;
 };
@@ -39,7 +42,3 @@ MUST_USE status keyring_wrap(const struct keyring *keyring, const struct id *own
                              struct span secret, struct buffer *out);
 MUST_USE status keyring_unwrap(const struct keyring *keyring, const struct id *owner,
                                struct span wrapped, struct buffer *out);
-
-/* DENIED unless this manager signed the token, with a key that it still has. */
-MUST_USE status keyring_verify_token(const struct keyring *keyring, struct span bytes,
-                                     struct token *token);

@@ -3,6 +3,7 @@
 #include "daemons/daemon.h"
 #include "daemons/manager/manager.h"
 #include "daemons/manager/ops/ops.h"
+#include "daemons/manager/rights/audit.h"
 
 #include <sys/stat.h>
 #include <unistd.h>
@@ -11,12 +12,17 @@ struct founding {
     const char *wanted, *admin, *admin_key, *recovery_key;
 };
 
-static status found_catalog(const char *path, const char *admin, const struct public_key *key)
+static status found_catalog(struct manager *manager, const char *path, const char *admin,
+                            const struct public_key *key)
 {
     AUTO(db_close) struct db *db = NULL;
     TRY(db_open(path, true, &db));
+
+    struct call call = {manager, db};
     TRY(db_begin(db, DURABLE));
-    return db_end(db, account_add(db, admin, key, true));
+    TRY(account_bind(db, admin, key, true));
+    TRY(audit_begin_log(&call, NULL));
+    return db_end(db, audit_sign(&call));
 }
 
 static status found_cluster(const char *config_path, const struct founding *founding)
@@ -42,7 +48,8 @@ static status found_cluster(const char *config_path, const struct founding *foun
     TRY(identity_generate(&root));
     TRY(keyring_create(root, &keyring));
     TRY(identity_save(root, founding->recovery_key, NULL));
-    TRY(found_catalog(settings.catalog, founding->admin, &admin_key));
+    TRY(found_catalog(&(struct manager){.keyring = keyring}, settings.catalog, founding->admin,
+                      &admin_key));
     TRY(keyring_save(keyring, settings.keyring));
     return daemon_print(public_key_word(&keyring->root).text);
 }
@@ -50,9 +57,11 @@ static status found_cluster(const char *config_path, const struct founding *foun
 static status check(const char *config_path)
 {
     AUTO(keyring_free) struct keyring *keyring = NULL;
+    AUTO(logins_free) struct logins logins = {0};
     struct settings settings;
 
     TRY(settings_load(config_path, &settings));
+    TRY(logins_load(&settings, &logins));
     TRY(keyring_load(settings.keyring, &keyring));
     if (access(settings.catalog, R_OK | W_OK) != 0)
         return fail(FAILED, "cannot use the catalog %s: %m", settings.catalog);

@@ -5,10 +5,13 @@
 #include "common/system/file.h"
 #include "common/system/log.h"
 #include "daemons/daemon.h"
-#include "daemons/manager/access.h"
-#include "daemons/manager/lease.h"
-#include "daemons/manager/reclaim.h"
-#include "daemons/manager/revocation.h"
+#include "daemons/manager/rights/access.h"
+#include "daemons/manager/rights/revocation.h"
+#include "daemons/manager/rights/standing.h"
+#include "daemons/manager/transfer/lease.h"
+#include "daemons/manager/transfer/reclaim.h"
+#include "policy/zone.h"
+#include "security/sandbox.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -92,23 +95,31 @@ static void tidy(struct manager *manager)
         log_limited("cannot return dead space: %s", error_text());
 }
 
-static void reload(struct manager *manager, const char *config_path)
+static status reloaded(struct call *call)
 {
+    TRY(revocation_note_lifetime(call));
+    return standing_review(call);
+}
+
+static status reload(struct manager *manager, const char *config_path)
+{
+    AUTO(logins_free) struct logins logins = {0};
     struct settings settings;
-    if (settings_load(config_path, &settings) != OK) {
-        log_event("keeping the old config: %s", error_text());
-        return;
-    }
+
+    TRY(settings_load(config_path, &settings));
+    TRY(logins_load(&settings, &logins));
 
     LOCKED(&manager->lock);
-    int64_t before = manager->settings.token_lifetime;
+    struct logins old = manager->logins;
+    int64_t lifetime = manager->settings.token_lifetime;
+    manager->logins = logins;
+    logins = old;
+    manager->settings.kerberos = settings.kerberos;
     manager->settings.token_lifetime = settings.token_lifetime;
-    if (call_run(&(struct call){manager}, DURABLE, revocation_note_lifetime) == OK) {
-        log_event("reloaded the config; \"listen\" and \"state\" change only with a restart");
-        return;
-    }
-    manager->settings.token_lifetime = before;
-    log_event("keeping the old config: %s", error_text());
+    status result = call_run(&(struct call){manager}, DURABLE, reloaded);
+    if (result != OK)
+        manager->settings.token_lifetime = lifetime;
+    return result;
 }
 
 static status serve(struct manager *manager, const char *config_path, int listener, int signal_fd)
@@ -123,8 +134,10 @@ static status serve(struct manager *manager, const char *config_path, int listen
         enum daemon_signal signal = daemon_take_signal(signal_fd);
         if (signal == SIGNAL_STOP)
             return OK;
-        if (signal == SIGNAL_RELOAD)
-            reload(manager, config_path);
+        if (signal == SIGNAL_RELOAD && reload(manager, config_path) == OK)
+            log_event("reloaded the token lifetime, the keytab, the authorities and the CRLs");
+        else if (signal == SIGNAL_RELOAD)
+            log_event("keeping the old config: %s", error_text());
         if (ready > 0 && watched[0].revents)
             accept_one(manager, listener);
         if (clock_steady() >= due) {
@@ -136,8 +149,25 @@ static status serve(struct manager *manager, const char *config_path, int listen
 
 static status resume(struct call *call)
 {
-    TRY(revocation_note_lifetime(call));
+    TRY(revocation_skip_ahead(call));
+    TRY(reloaded(call));
     return leases_await_holders(call);
+}
+
+static status confine(const struct settings *settings, const char *config_path)
+{
+    AUTO(sandbox_end) struct sandbox sandbox = {-1};
+    const char *const reread[] = {config_path, settings->kerberos.keytab,
+                                  settings->x509.authorities, settings->x509.crls};
+    const char *kerberos_config = secure_getenv("KRB5_CONFIG");
+
+    TRY(sandbox_begin(&sandbox));
+    for (size_t i = 0; i < COUNT_OF(reread); i++)
+        TRY(sandbox_allow_rereading(&sandbox, reread[i]));
+    TRY(sandbox_allow_reading(&sandbox, kerberos_config ? kerberos_config : ""));
+    TRY(sandbox_allow_reading(&sandbox, ZONE_DIRECTORY));
+    TRY(sandbox_allow_writing(&sandbox, settings->state));
+    return sandbox_enter(&sandbox);
 }
 
 static status open_state(struct manager *manager)
@@ -146,8 +176,10 @@ static status open_state(struct manager *manager)
 
     TRY(OR_ELSE(keyring_load(settings->keyring, &manager->keyring), NOT_FOUND,
                 "%s holds no cluster: restore it, or make a new one with --init", settings->state));
-    const struct signer *signer = &manager->keyring->signers[0];
+    const struct signer *signer = &manager->keyring->signer;
     TRY(endpoint_new(signer->tls, buffer_span(&signer->tls_certificate), &manager->endpoint));
+    manager->saved_master = manager->keyring->masters[0].number;
+    TRY(logins_load(settings, &manager->logins));
     TRY(db_open(settings->catalog, false, &manager->db));
     manager->stop_fd = eventfd(0, EFD_CLOEXEC);
     if (manager->stop_fd < 0)
@@ -164,6 +196,7 @@ static void manager_close(struct manager *manager)
     for (reap_sessions(manager); manager->session_count > 0; reap_sessions(manager))
         pthread_cond_wait(&manager->changed, &manager->lock);
     access_forget(manager);
+    logins_free(&manager->logins);
     db_close(&manager->db);
     endpoint_free(&manager->endpoint);
     keyring_free(&manager->keyring);
@@ -187,7 +220,9 @@ status manager_run(const char *config_path)
     TRY(settings_load(config_path, &manager.settings));
     TRY(directory_lock(manager.settings.state, &state_lock));
     TRY(net_listen(manager.settings.listen, &listener));
+    TRY(sandbox_drop_privilege(manager.settings.user, manager.settings.state));
     TRY(open_state(&manager));
+    TRY(confine(&manager.settings, config_path));
 
     log_event("serving on %s", manager.settings.listen);
     TRY(serve(&manager, config_path, listener, signal_fd));

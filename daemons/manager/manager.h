@@ -8,6 +8,8 @@
 #include "daemons/manager/settings.h"
 #include "policy/policy.h"
 #include "security/channel/channel.h"
+#include "security/statement/checkpoint.h"
+#include "security/statement/grant.h"
 
 #include <sys/queue.h>
 
@@ -21,11 +23,13 @@ struct presence {
     char name[NAME_SIZE], domain[NAME_SIZE], address[ADDRESS_SIZE];
     struct sign_public key;
     uint64_t used_bytes, free_bytes;
-    uint64_t serial; /* of the latest revocation that it has confirmed */
-    int64_t heard;   /* on clock_steady() */
-    bool informed;   /* it has been sent every revocation */
-    bool serving;    /* and has been heard since, so it honours tokens */
-    int wake_fd;     /* written when there is news for it */
+    uint64_t serial;            /* of the latest revocation that it has confirmed */
+    uint64_t deletions_skipped; /* orders that it could not carry out, and that must not block the
+                                   rest */
+    int64_t heard;              /* on clock_steady() */
+    bool informed;              /* it has been sent every revocation */
+    bool serving;               /* and has been heard since, so it honours tokens */
+    int wake_fd;                /* written when there is news for it */
     TAILQ_ENTRY(presence) next;
 };
 
@@ -39,6 +43,10 @@ struct manager {
     struct settings settings;
     struct keyring *keyring;
     struct endpoint *endpoint;
+    uint32_t saved_master; /* the newest master key that the keyring's file is known to have */
+    struct logins logins;
+    struct digest last_checkpoint; /* signed here, so its signature need not be checked */
+    struct chain_end last_chain;
     struct db *db;
     struct stakes *stakes[STAKES_CACHED];
     TAILQ_HEAD(, presence) presences;
@@ -46,22 +54,39 @@ struct manager {
     size_t session_count, stranger_count;
 };
 
-enum role { ROLE_STRANGER = 1 << 0, ROLE_USER = 1 << 1, ROLE_ADMIN = 1 << 2, ROLE_DISK = 1 << 3 };
+enum role {
+    ROLE_STRANGER = 1 << 0,
+    ROLE_USER = 1 << 1,
+    ROLE_ADMIN = 1 << 2,
+    ROLE_GRANTEE = 1 << 3,
+    ROLE_DISK = 1 << 4,
+};
 
 struct session {
     struct manager *manager;
     struct channel *channel; /* its peer key is the holder of the session's tokens */
     struct net_address peer;
     pthread_t thread;
-    bool ended, evicted;
+    bool ended, evicted, dismissed;
     TAILQ_ENTRY(session) next;
 
     enum role role; /* ROLE_ADMIN is never kept here, but looked up for each request */
-    char principal[PRINCIPAL_SIZE];
+    char principal[PRINCIPAL_SIZE]; /* under a grant, its issuer */
+    enum auth auth;
+    _Atomic int64_t until; /* when its ticket or certificate runs out */
+    bool recovery;         /* it has shown the recovery key */
     struct sign_public holder;
     struct sign_public signer; /* the key whose signatures count as the principal's */
     struct box_public box;     /* keys are sealed to this */
-    struct presence presence;  /* of a disk server */
+    struct grant *grant;
+    struct grant_name grant_name;
+    struct buffer chain; /* of the principal's certificates */
+    struct kerberos_login *kerberos;
+    uint64_t pinged_serial;
+
+    struct signer next_signer; /* an administrator's rotations */
+    struct id rewrap_cursors[2];
+    struct presence presence; /* of a disk server */
 };
 
 /* One transaction, under the manager's lock: a request, or the janitor's work. */
@@ -70,6 +95,8 @@ struct call {
     struct db *db;
     int64_t now;
     struct session *session; /* NULL for the janitor */
+    unsigned roles;
+    const struct operation *operation;
     const json_t *request;
     json_t *reply;
 
@@ -79,9 +106,35 @@ struct call {
 
     bool news;        /* for the disk servers */
     uint64_t revoked; /* the reply waits until they have this revocation */
+
+    /* For the audit log. */
+    const char *action;
+    bool in_set;
+    struct id set;
+    char object[OBJECT_NAME_SIZE];
+    char detail[OBJECT_NAME_SIZE];
+    const struct error *failure;
+    bool chain_open;
+    struct chain_end chain;
 };
 
 typedef status handler(struct call *call);
+
+struct operation {
+    const char *name;
+    unsigned roles;
+    enum durability durability;
+    handler *run;
+    const char *action; /* in the audit log, if not its name */
+    bool quiet;         /* only its refusals are recorded there */
+    /* Outside the transaction. These may let go of the lock to wait. */
+    handler *before, *after;
+};
+extern const struct operation operations[];
+extern const size_t operation_count;
+
+/* What the audit log says of the request, beyond its action and object. */
+void call_detail(struct call *call, const char *format, ...) PRINTF_LIKE(2, 3);
 
 /* Runs `work` in a transaction. The caller holds the lock. */
 MUST_USE status call_run(struct call *call, enum durability durability, handler *work);

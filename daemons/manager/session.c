@@ -1,8 +1,8 @@
 /* One connection's thread: the handshake, then requests and replies in turn. */
 #include "common/system/clock.h"
 #include "common/system/log.h"
-#include "daemons/manager/lease.h"
 #include "daemons/manager/presence.h"
+#include "daemons/manager/transfer/lease.h"
 #include "security/channel/exchange.h"
 
 enum {
@@ -22,6 +22,8 @@ static status serve(struct session *session)
         json_auto_t *request = NULL;
         bool stranger = session->role == ROLE_STRANGER;
         int64_t silence = session->role == ROLE_DISK ? HEARTBEAT_WITHIN : USER_SILENCE;
+        if (session->role == ROLE_USER) /* so that the client logs in again, with a new ticket */
+            silence = MIN(silence, session->until - clock_wall());
         struct patience next = {clock_steady() + silence, stop_fd};
 
         TRY(exchange_receive(session->channel, stranger ? LOGIN_MESSAGE_MAX : MESSAGE_MAX,
@@ -31,6 +33,8 @@ static status serve(struct session *session)
             return fail_memory();
         next.deadline = clock_steady() + SEND_WITHIN;
         TRY(exchange_send(session->channel, reply, stranger ? login : next));
+        if (session->dismissed)
+            return reply_status(reply);
         if (session->role == ROLE_STRANGER && reply_status(reply) != OK)
             return DENIED; /* one attempt for each handshake */
         if (net_wait(-1, 0, (struct patience){0, stop_fd}) == INTERRUPTED)
@@ -56,6 +60,10 @@ void *session_main(void *argument)
     else if (call_run(&(struct call){manager, .session = session}, LAZY, leases_detach) != OK)
         log_limited("cannot release the leases of %s: %s", session->principal, error_text());
     channel_free(&session->channel);
+    kerberos_login_free(&session->kerberos);
+    signer_free(&session->next_signer);
+    buffer_free(&session->chain);
+    free(TAKE(session->grant));
     pthread_cond_broadcast(&manager->changed);
     return NULL;
 }

@@ -14,6 +14,20 @@ static status read_lifetime(const struct config *value, void *out)
     return OK;
 }
 
+static status read_kerberos(const struct config *value, void *out)
+{
+    struct kerberos_settings *kerberos = out;
+    return CONFIG_READ(value, {"keytab", AS_PATH(kerberos->keytab), REQUIRED},
+                       {"service", AS_TEXT(kerberos->service), REQUIRED, NOT_EMPTY});
+}
+
+static status read_x509(const struct config *value, void *out)
+{
+    struct x509_settings *x509 = out;
+    return CONFIG_READ(value, {"ca", AS_PATH(x509->authorities), REQUIRED},
+                       {"crl", AS_PATH(x509->crls)});
+}
+
 status settings_load(const char *path, struct settings *settings)
 {
     AUTO(config_free) struct config file = {0};
@@ -24,7 +38,26 @@ status settings_load(const char *path, struct settings *settings)
     TRY(CONFIG_READ(&file, {"version", AS_NUMBER(version, 1, 1), REQUIRED},
                     {"listen", AS_ADDRESS(settings->listen), REQUIRED},
                     {"state", AS_PATH(settings->state), REQUIRED},
+                    {"user", AS_TEXT(settings->user)},
+                    {"kerberos", AS(read_kerberos, settings->kerberos)},
+                    {"x509", AS(read_x509, settings->x509)},
                     {"token_lifetime", AS(read_lifetime, settings->token_lifetime)}));
     TRY(text_format(settings->catalog, PATH_MAX, "%s/catalog.sqlite", settings->state));
     return text_format(settings->keyring, PATH_MAX, "%s/keyring", settings->state);
+}
+
+status logins_load(const struct settings *settings, struct logins *logins)
+{
+    if (*settings->kerberos.keytab)
+        TRY(kerberos_service_load(settings->kerberos.keytab, settings->kerberos.service,
+                                  &logins->kerberos));
+    if (*settings->x509.authorities)
+        TRY(x509_trust_load(settings->x509.authorities, settings->x509.crls, &logins->authorities));
+    return OK;
+}
+
+void logins_free(struct logins *logins)
+{
+    kerberos_service_free(&logins->kerberos);
+    x509_trust_free(&logins->authorities);
 }

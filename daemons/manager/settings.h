@@ -1,14 +1,24 @@
 /* The manager's config file. See sheaf-managerd(8). */
 #pragma once
 
+#include "common/format/name.h"
 #include "common/system/net.h"
+#include "security/login/kerberos.h"
+#include "security/login/x509.h"
 
 #include <limits.h>
 
 struct settings {
     char listen[ADDRESS_SIZE];
     char state[PATH_MAX];
+    char user[NAME_SIZE];
     int64_t token_lifetime;
+    struct kerberos_settings {
+        char keytab[PATH_MAX], service[PRINCIPAL_SIZE];
+    } kerberos;
+    struct x509_settings {
+        char authorities[PATH_MAX], crls[PATH_MAX];
+    } x509;
 
     /* Inside `state`. */
     char catalog[PATH_MAX];
@@ -16,3 +26,12 @@ struct settings {
 };
 
 MUST_USE status settings_load(const char *path, struct settings *settings);
+
+/* What the settings' files hold. Each is NULL if that login is not taken. */
+struct logins {
+    struct kerberos_service *kerberos;
+    struct x509_trust *authorities;
+};
+
+MUST_USE status logins_load(const struct settings *settings, struct logins *logins);
+void logins_free(struct logins *logins);

@@ -153,7 +153,8 @@ status cells_add_block(struct store *store)
     TRY(make_room(store, lane, place.length));
 
     uint8_t *block = lane->staged + lane->staged_length;
-    struct block_name name = {&piece->key, &run->write, run->first + store->block};
+    struct block_name name = {&piece->key, &run->write, run->first + store->block,
+                              piece->start + (uint64_t)store->block * run->block_size};
     TRY(read_source(store, block, place.length - BLOCK_OVERHEAD));
     TRY(block_seal(name, block, place.length - BLOCK_OVERHEAD));
     lane->staged_length += place.length;

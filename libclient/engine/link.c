@@ -7,6 +7,8 @@ enum {
     TICK = 10,
     CONNECT_WITHIN = 5 * SECOND,
     ANSWER_WITHIN = 10 * SECOND,
+    ALL_ANSWER_WITHIN = 30 * SECOND,
+    PROGRESS_AT_LEAST = 16 << 10,
     SYNC_WITHIN = MINUTE,
     POOR_FOR = 2 * SECOND,
     LATE_AT_LEAST = 80,
@@ -138,14 +140,40 @@ static bool review_parked(struct link *link, int64_t now)
     return false;
 }
 
+static bool is_left_behind(const struct link *link)
+{
+    const struct link *other;
+    LIST_FOREACH (other, &link->worker->links, next) {
+        if (other->has_served && other->wire.shaken && other->waiting_since == 0)
+            return true;
+    }
+    return false;
+}
+
+/* When every server is slow the network is, and giving up on one of them helps nobody. */
 static int64_t patience_of(const struct link *link)
 {
     const struct request *request;
+
+    if (!link->wire.shaken)
+        return CONNECT_WITHIN;
     TAILQ_FOREACH (request, &link->lists[REQUEST_SENT], next) {
         if (request->message.op != DISK_SEAL)
-            return ANSWER_WITHIN;
+            return is_left_behind(link) ? ANSWER_WITHIN : ALL_ANSWER_WITHIN;
     }
-    return link->wire.shaken ? SYNC_WITHIN : CONNECT_WITHIN;
+    return SYNC_WITHIN;
+}
+
+/* On a slow uplink a cell can take longer than that, so bytes that arrive are a sign of life. */
+static void note_progress(struct link *link, int64_t now)
+{
+    if (link->waiting_since == 0 || now - link->waiting_since < SECOND)
+        return;
+    uint64_t acknowledged = net_bytes_acknowledged(channel_fd(link->wire.channel));
+    if (acknowledged < link->wire.acknowledged + PROGRESS_AT_LEAST)
+        return;
+    link->wire.acknowledged = acknowledged;
+    link->waiting_since = now;
 }
 
 static status tend(struct link *link, int64_t now)
@@ -154,6 +182,7 @@ static status tend(struct link *link, int64_t now)
     }
     if (!link->wire.channel)
         return TAILQ_EMPTY(&link->lists[REQUEST_QUEUED]) ? OK : dial(link);
+    note_progress(link, now);
     if (link->waiting_since != 0 && now - link->waiting_since > patience_of(link)) {
         /* It may be this process that was stopped, with the answer waiting in the socket. */
         TRY(wire_serve(link));

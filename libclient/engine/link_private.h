@@ -25,6 +25,7 @@ struct link {
         struct channel *channel;
         struct watch watch;
         bool shaken;
+        uint64_t acknowledged; /* bytes, by the peer's TCP, when we last looked */
         uint32_t next_id;
         struct id slots[DISK_TOKEN_SLOTS];
         unsigned next_slot;

@@ -94,7 +94,8 @@ static status send_some(struct link *link, bool *moved)
 
 static void heard(struct link *link)
 {
-    link->waiting_since = TAILQ_EMPTY(&link->lists[REQUEST_SENT]) ? 0 : clock_steady();
+    link->waiting_since =
+        TAILQ_EMPTY(&link->lists[REQUEST_SENT]) && !has_output(link) ? 0 : clock_steady();
 }
 
 static status receive_body(struct link *link, bool *moved)
@@ -171,6 +172,8 @@ status wire_serve(struct link *link)
     if (wire->receiving)
         TRY(receive_body(link, &moved));
 
+    if (TAILQ_EMPTY(&link->lists[REQUEST_SENT]) && !has_output(link))
+        link->waiting_since = 0;
     if (channel_has_input(wire->channel))
         watch_poke(&wire->watch);
     return watch_set(&wire->watch, true, has_output(link));

@@ -4,7 +4,7 @@
 #include "common/format/entry.h"
 #include "common/system/net.h"
 #include "common/system/thread.h"
-#include "security/token.h"
+#include "security/statement/token.h"
 
 #include <stdatomic.h>
 

@@ -1,6 +1,8 @@
 /* Asking the manager for pages, and checking all that they say before the engine relies on it. */
 #include "libclient/read/page.h"
 
+#include "libclient/read/unlock.h"
+
 void page_release(struct page **page)
 {
     struct page *held = TAKE(*page);
@@ -20,39 +22,30 @@ void page_release(struct page **page)
     free(held);
 }
 
-static status take_extent(struct page *page, const json_t *message, struct reader *keys,
-                          struct extent *extent)
+static status take_extent(struct page *page, const json_t *message, struct extent *extent)
 {
     AUTO(buffer_free) struct buffer geometry = {0};
-    struct digest commitment;
     uint32_t segment;
 
     TRY(MESSAGE_GET(message, {"start", INTO(extent->start)}, {"length", INTO(extent->length)},
                     {"skip", INTO(extent->skip)}, {"segment", INTO(segment)},
-                    {"run", INTO(geometry)}, {"commitment", INTO_RAW(commitment)}));
+                    {"run", INTO(geometry)}, {"written_at", INTO(extent->written_at)}));
     TRY(run_decode(buffer_span(&geometry), &extent->run));
     if (segment >= page->plan->segment_count || extent->length == 0 ||
         (uint64_t)extent->skip + extent->length > extent->run.length)
         return fail(INVALID, "an extent is out of range");
     extent->segment = &page->plan->segments[segment];
-    TRY(run_check(&extent->run, extent->segment->shape, extent->segment->lengths));
-
-    reader_copy(keys, &extent->key, sizeof extent->key);
-    struct digest found = object_key_commitment(&extent->key);
-    return SAME(found, commitment)
-               ? OK
-               : fail(DAMAGED, "a key is not the one that its writer committed to");
+    return run_check(&extent->run, extent->segment->shape, extent->segment->lengths);
 }
 
-static status take_extents(struct page *page, const json_t *message, struct reader *keys,
+static status take_extents(struct page *page, const json_t *message, struct unlocker *unlocker,
                            struct page_object *object)
 {
     json_t *extents;
     uint64_t end = 0;
 
     TRY(MESSAGE_GET(message, {"planned", INTO(object->planned)}));
-    /* There is a key for each, which also bounds their number over the whole page. */
-    TRY(message_list(message, "extents", keys->rest.length / sizeof(struct object_key), &extents));
+    TRY(message_list(message, "extents", PLAN_EXTENTS_MAX, &extents));
     if (json_array_size(extents) == 0)
         return OK;
     object->extents = calloc(json_array_size(extents), sizeof *object->extents);
@@ -61,7 +54,8 @@ static status take_extents(struct page *page, const json_t *message, struct read
     object->extent_count = json_array_size(extents);
     for (size_t i = 0; i < object->extent_count; i++) {
         struct extent *extent = &object->extents[i];
-        TRY(take_extent(page, json_array_get(extents, i), keys, extent));
+        TRY(take_extent(page, json_array_get(extents, i), extent));
+        TRY(unlock_extent(unlocker, json_array_get(extents, i), object, extent));
         if (extent->start < end)
             return fail(INVALID, "extents overlap");
         end = extent->start + extent->length;
@@ -71,42 +65,44 @@ static status take_extents(struct page *page, const json_t *message, struct read
 
 /* What a reply must be about. */
 struct subject {
+    const struct object_name *set;
     const char *path;
     bool tree;
     uint64_t from;
-    const struct entry *entry; /* if it is known already */
+    const struct page_object *known; /* from an earlier page */
 };
 
 static status take_object(const json_t *message, const struct subject *subject,
-                          struct page_object *object)
+                          struct unlocker *unlocker, struct page_object *object)
 {
+    const struct page_object *known = subject->known;
     char path[PATH_SIZE];
 
-    if (subject->entry)
-        object->entry = *subject->entry;
+    if (known)
+        *object = (struct page_object){
+            .entry = known->entry, .attested = known->attested, .attestation = known->attestation};
     else
         TRY(entry_get(message, path, &object->entry));
     object->from = subject->from;
-    object->path = strdup(subject->entry ? subject->path : path);
+    object->path = strdup(known ? subject->path : path);
     if (!object->path)
         return fail_memory();
     if (subject->tree ? !path_covers(subject->path, object->path)
                       : strcmp(subject->path, object->path) != 0)
         return fail(INVALID, "it names an object that was not asked for");
-    return OK;
+    if (known && known->attested != (unlocker->custody != NULL))
+        return fail(INVALID, "it has changed its mind about who holds the keys");
+    return known ? OK : unlock_object(unlocker, message, object);
 }
 
 static status decode(struct page *page, const json_t *reply, const struct subject *subject)
 {
-    AUTO(buffer_free) struct buffer sealed = {0};
-    AUTO(buffer_free) struct buffer keys = {0};
+    AUTO(unlocker_close) struct unlocker unlocker = {0};
     struct sheaf *session = page->lease->session;
     json_t *objects;
 
     TRY(plan_decode(reply, &session->keeper.renewer, &page->plan));
-    TRY(MESSAGE_GET(reply, {"keys", INTO(sealed)}));
-    TRY(box_open(&keys, session->holder, PLAN_KEYS_LABEL, SPAN_OF(page->lease->id),
-                 buffer_span(&sealed)));
+    TRY(unlocker_open(&unlocker, session, subject->set, &page->lease->id, reply));
     TRY(message_list(reply, "objects", subject->tree ? PAGE_ENTRIES_MAX : 1, &objects));
 
     size_t count = subject->tree ? json_array_size(objects) : 1;
@@ -115,12 +111,11 @@ static status decode(struct page *page, const json_t *reply, const struct subjec
         return fail_memory();
     page->object_count = count;
 
-    struct reader in = {buffer_span(&keys)};
     for (size_t i = 0; i < count; i++) {
-        TRY(take_object(json_array_get(objects, i), subject, &page->objects[i]));
-        TRY(take_extents(page, json_array_get(objects, i), &in, &page->objects[i]));
+        TRY(take_object(json_array_get(objects, i), subject, &unlocker, &page->objects[i]));
+        TRY(take_extents(page, json_array_get(objects, i), &unlocker, &page->objects[i]));
     }
-    return reader_finish(&in, "list of keys");
+    return OK;
 }
 
 /* Takes over a count of the lease. */
@@ -160,7 +155,7 @@ status page_of_object(struct sheaf *session, const struct object_name *name, uin
 
     TRY(request_about(name, &request));
     TRY(MESSAGE_PUT(request, {"from", VAL(from)}, {"to", VAL(to)}));
-    return open_page(session, request, &(struct subject){name->path, false, from}, page);
+    return open_page(session, request, &(struct subject){name, name->path, false, from}, page);
 }
 
 status page_of_tree(struct sheaf *session, const struct object_name *name, json_t *cursor,
@@ -171,11 +166,12 @@ status page_of_tree(struct sheaf *session, const struct object_name *name, json_
     TRY(request_about(name, &request));
     if (cursor)
         TRY(MESSAGE_PUT(request, {"cursor", VAL(cursor)}));
-    return open_page(session, request, &(struct subject){name->path, true, 0}, page);
+    return open_page(session, request, &(struct subject){name, name->path, true, 0}, page);
 }
 
-status page_of_more(const struct page *earlier, const struct page_object *object, uint64_t from,
-                    uint64_t to, struct page **page)
+status page_of_more(const struct object_name *set, const struct page *earlier,
+                    const struct page_object *object, uint64_t from, uint64_t to,
+                    struct page **page)
 {
     AUTO(page_release) struct page *made = NULL;
     json_auto_t *reply = NULL;
@@ -184,8 +180,7 @@ status page_of_more(const struct page *earlier, const struct page_object *object
     TRY(SESSION_ASK(lease->session, "read.more", &reply, {"lease", VAL_RAW(lease->id)},
                     {"path", VAL_PATH(object->path)}, {"from", VAL(from)}, {"to", VAL(to)}));
     lease->references++;
-    TRY(make_page(lease, reply, &(struct subject){object->path, false, from, &object->entry},
-                  &made));
+    TRY(make_page(lease, reply, &(struct subject){set, object->path, false, from, object}, &made));
     if (made->objects->planned <= from)
         return fail(FAILED, "the manager's plan covers nothing");
     json_decref(made->cursor);

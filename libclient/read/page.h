@@ -9,6 +9,7 @@ struct extent {
     uint32_t length;
     uint32_t skip; /* in the run */
     struct run run;
+    uint64_t written_at; /* where in its object the run began */
     struct plan_segment *segment;
     struct object_key key;
 };
@@ -19,6 +20,8 @@ struct page_object {
     uint64_t from, planned; /* the extents cover this range; what they leave out is zeros */
     struct extent *extents; /* in order, and apart */
     size_t extent_count;
+    bool attested; /* by its writer, in an owner-keyed set. It then has no holes. */
+    struct attestation attestation;
 };
 
 /* Counted, by one thread. */
@@ -38,8 +41,9 @@ MUST_USE status page_of_tree(struct sheaf *session, const struct object_name *na
                              struct page **page);
 
 /* Another range of one of a page's objects, in the same version. It keeps that page's cursor. */
-MUST_USE status page_of_more(const struct page *earlier, const struct page_object *object,
-                             uint64_t from, uint64_t to, struct page **page);
+MUST_USE status page_of_more(const struct object_name *set, const struct page *earlier,
+                             const struct page_object *object, uint64_t from, uint64_t to,
+                             struct page **page);
 
 void page_release(struct page **page);
 

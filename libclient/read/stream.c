@@ -85,7 +85,9 @@ static status cut_block(struct stream *stream, struct batch *batch, const struct
     cut->block = batch->band->block_count;
     cut->skip = (extent->skip + into) % run->block_size;
     cut->length = MIN(run->block_size - cut->skip, extent->length - into);
-    return band_add(batch->band, (struct block_name){&extent->key, &run->write, run->first + index},
+    return band_add(batch->band,
+                    (struct block_name){&extent->key, &run->write, run->first + index,
+                                        extent->written_at + (uint64_t)index * run->block_size},
                     place);
 }
 
@@ -100,6 +102,8 @@ static status add_cut(struct stream *stream, struct batch *batch, bool *added)
         const struct extent *extent = extent_at(object, stream->position);
         if (extent && extent->start <= stream->position)
             TRY(cut_block(stream, batch, extent, &cut));
+        else if (object->attested)
+            return fail(DAMAGED, "the manager's map of %s leaves out part of it", object->path);
         else
             cut.length = (uint32_t)MIN((extent ? extent->start : end) - stream->position,
                                        (uint64_t)ZEROS_SIZE);
@@ -149,7 +153,8 @@ static status turn_page(struct stream *stream)
     if (object && stream->object + 1 < stream->page->object_count)
         return fail(FAILED, "the manager's plan leaves out part of an object");
     if (object)
-        TRY(page_of_more(stream->page, object, stream->position, end_of(stream, object), &page));
+        TRY(page_of_more(&stream->name, stream->page, object, stream->position,
+                         end_of(stream, object), &page));
     else
         TRY(page_of_tree(stream->session, &stream->name, stream->page->cursor, &page));
     page_release(&stream->page);
@@ -203,6 +208,7 @@ status stream_next(struct stream *stream, struct slice *slice)
     if (!batch)
         return error_raise(&stream->failure);
 
+    TRY(lease_check(batch->page->lease));
     TRY(await_batch(stream, batch));
     const struct cut *cut = &batch->cuts[batch->delivered++];
     const uint8_t *bytes =

@@ -10,6 +10,7 @@ enum { RETURN_WITHIN = 30 * SECOND, RETRY_PAUSE = 100 };
 struct manner {
     const char *op;
     bool repeatable; /* sending it twice does no harm */
+    bool named;      /* because the manager knows it again by its "attempt" */
     bool seen_out;   /* an interrupt does not stop the wait for its reply */
     bool once;       /* not worth a new connection */
     int64_t reply_within;
@@ -20,10 +21,11 @@ static const struct manner manners[] = {
     {"write.commit", .repeatable = true, .seen_out = true, .reply_within = MINUTE},
     {"lease.end", .seen_out = true, .once = true, .reply_within = 2 * SECOND},
     {"lease.renew", .repeatable = true},
-    {"write.begin", .repeatable = true},
-    {"segment.add", .repeatable = true},
+    {"keys.get", .repeatable = true},
+    {"write.begin", .repeatable = true, .named = true},
+    {"segment.add", .repeatable = true, .named = true},
     {"segment.store", .repeatable = true},
-    {"read.open", .repeatable = true},
+    {"read.open", .repeatable = true, .named = true},
     {"read.more", .repeatable = true},
     {"name.stat", .repeatable = true},
     {"name.list", .repeatable = true},
@@ -82,6 +84,9 @@ status session_call(struct sheaf *session, const char *op, json_t *request, json
 
     if (!session->connected)
         return fail(INVALID, "the session is not connected");
+    struct id name = random_id();
+    if (manner.named)
+        TRY(MESSAGE_PUT(request, {"attempt", VAL_RAW(name)}));
     for (;;) {
         if (!manner.once)
             TRY(session_check(session));

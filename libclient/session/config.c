@@ -44,7 +44,8 @@ status client_config_load(const char *given, struct client_config *config)
         &file, {"version", AS_NUMBER(version, 1, 1), REQUIRED},
         {"managers", AS_LIST(config_address, config->managers, config->manager_count), REQUIRED,
          NOT_EMPTY},
-        {"key", AS_KEY(config->key), REQUIRED}, {"identity", AS_PATH(config->identity)});
+        {"key", AS_KEY(config->key), REQUIRED}, {"service", AS_TEXT(config->service)},
+        {"identity", AS_PATH(config->identity)});
 }
 
 void client_config_free(struct client_config *config)
@@ -64,7 +65,7 @@ status client_identity_path(const char *config_path, const char *given, char *pa
 }
 
 status client_config_save(const char *path, const char *address, const struct public_key *key,
-                          const char *identity)
+                          const char *service, const char *identity)
 {
     AUTO(buffer_free) struct buffer text = {0};
     char folder[PATH_MAX];
@@ -72,6 +73,8 @@ status client_config_save(const char *path, const char *address, const struct pu
     json_auto_t *json =
         json_pack("{s:i, s:[s], s:s, s:s}", "version", 1, "managers", address, "key",
                   public_key_word(key).text, "identity", identity ? identity : "identity");
+    if (*service)
+        TRY(MESSAGE_PUT(json, {"service", VAL(service)}));
     AUTO(free_pointer) char *dumped = json ? json_dumps(json, JSON_INDENT(2)) : NULL;
     if (!dumped)
         return fail(INVALID, "the address and the identity's path must be valid UTF-8");

@@ -1,6 +1,7 @@
 /* The client's config file. See sheaf-config(5). */
 #pragma once
 
+#include "common/format/name.h"
 #include "common/system/net.h"
 #include "security/identity.h"
 
@@ -10,6 +11,7 @@ struct client_config {
     char (*managers)[ADDRESS_SIZE];
     size_t manager_count;
     struct public_key key;
+    char service[PRINCIPAL_SIZE]; /* the manager's Kerberos name, or "" */
     char identity[PATH_MAX];
 };
 

@@ -2,8 +2,8 @@
 #include "common/system/clock.h"
 #include "libclient/session/session.h"
 
-/* Well within the time for which the manager keeps the leases of a lost connection. */
-enum { PING_PERIOD = 3 * SECOND };
+/* Disk servers stop a revoked transfer at once. This stops what it has fetched ahead, too. */
+enum { PING_PERIOD = 400 };
 
 static void ask(struct renewer *renewer, struct plan *plan)
 {
@@ -32,6 +32,31 @@ static void renew(struct sheaf *session, struct plan *plan)
     plan_renewed(plan, result, reply);
 }
 
+static void ping(struct sheaf *session)
+{
+    json_auto_t *reply = NULL;
+    bool revoked = false;
+
+    /* Whoever needs the manager next will hear of any other failure. */
+    status result = SESSION_ASK(session, "ping", &reply);
+    if (result == DENIED ||
+        (result == OK && MESSAGE_GET(reply, {"revoked", INTO(revoked)}) == OK && revoked))
+        session->doubts++;
+}
+
+status lease_check(struct lease *lease)
+{
+    unsigned doubts = lease->session->doubts;
+    if (doubts == lease->doubts)
+        return OK;
+
+    json_auto_t *none = json_array();
+    TRY(SESSION_ASK(lease->session, "lease.renew", NULL, {"lease", VAL_RAW(lease->id)},
+                    {"servers", VAL(none)}));
+    lease->doubts = doubts;
+    return OK;
+}
+
 /* Waits for work: a plan, or NULL when it is time to ping. False once there will be none. */
 static bool next_work(struct keeper *keeper, struct plan **plan)
 {
@@ -58,8 +83,8 @@ static void *keep(void *argument)
     for (struct plan *plan = NULL; next_work(&session->keeper, &plan); plan_release(&plan)) {
         if (plan)
             renew(session, plan);
-        else /* whoever needs the manager next will hear of a failure */
-            ignore(SESSION_ASK(session, "ping", NULL));
+        else
+            ping(session);
     }
     return NULL;
 }
@@ -95,7 +120,7 @@ status lease_adopt(struct sheaf *session, const json_t *reply, struct lease **le
     AUTO(lease_release) struct lease *made = malloc(sizeof *made);
     if (!made)
         return fail_memory();
-    *made = (struct lease){session, id, 1};
+    *made = (struct lease){session, id, 1, session->doubts};
     TRY(count_lease(session));
     *lease = TAKE(made);
     return OK;

@@ -1,6 +1,7 @@
 /* Making, connecting and freeing sessions. */
 #include "libclient/session/session.h"
 
+#include "common/base/text.h"
 #include "common/system/file.h"
 
 #include <errno.h>
@@ -18,10 +19,15 @@ SAME_NUMBER(DAMAGED);
 SAME_NUMBER(CONFLICT);
 SAME_NUMBER(INTERRUPTED);
 
-static const char *const option_names[OPTION_COUNT] = {
-    [OPTION_CONFIG] = "config",
-    [OPTION_IDENTITY] = "identity",
-    [OPTION_PASSPHRASE] = "passphrase",
+static const char *const option_names[SESSION_OPTION_COUNT] = {
+    [SESSION_CONFIG] = "config",
+    [SESSION_IDENTITY] = "identity",
+    [SESSION_PASSPHRASE] = "passphrase",
+    [SESSION_KERBEROS] = "kerberos",
+    [SESSION_CERT] = "cert",
+    [SESSION_KEY] = "key",
+    [SESSION_GRANT] = "grant",
+    [SESSION_RECOVERY_KEY] = "recovery-key",
 };
 
 const char *sheaf_error(void)
@@ -62,7 +68,7 @@ int sheaf_set_option(struct sheaf *session, const char *name, const char *value)
 {
     if (session->connected)
         return fail(INVALID, "options must be set before the session connects");
-    for (size_t i = 0; i < OPTION_COUNT; i++) {
+    for (size_t i = 0; i < SESSION_OPTION_COUNT; i++) {
         if (strcmp(name, option_names[i]) != 0)
             continue;
         forget_option(&session->options[i]);
@@ -73,22 +79,9 @@ int sheaf_set_option(struct sheaf *session, const char *name, const char *value)
 
 static void forget_setup(struct sheaf *session)
 {
-    client_config_free(&session->config);
-    identity_free(&session->user);
+    credentials_free(session);
     identity_free(&session->holder);
     endpoint_free(&session->endpoint);
-}
-
-static status load_identity(struct sheaf *session)
-{
-    char path[PATH_MAX];
-
-    TRY(client_identity_path(session->options[OPTION_CONFIG], session->options[OPTION_IDENTITY],
-                             path, sizeof path));
-    status loaded = identity_load(path, session->options[OPTION_PASSPHRASE], &session->user);
-    if (loaded == NOT_FOUND)
-        return fail(DENIED, "there is no key file %s: make one with \"sheaf keygen\"", path);
-    return loaded;
 }
 
 int sheaf_connect(struct sheaf *session)
@@ -96,8 +89,7 @@ int sheaf_connect(struct sheaf *session)
     if (session->connected)
         return OK;
     forget_setup(session); /* of an attempt that failed */
-    TRY(client_config_load(session->options[OPTION_CONFIG], &session->config));
-    TRY(load_identity(session));
+    TRY(credentials_load(session));
     TRY(identity_generate(&session->holder));
     TRY(endpoint_new(session->holder, (struct span){0}, &session->endpoint));
     session->engine.endpoint = session->endpoint;
@@ -105,14 +97,18 @@ int sheaf_connect(struct sheaf *session)
 
     LOCKED(&session->lock);
     TRY(session_dial(session, session->principal));
-    forget_option(&session->options[OPTION_PASSPHRASE]);
+    const struct grant *grant = session->grant.grant;
+    if (grant)
+        TRY(text_format(session->grant_principal, PRINCIPAL_SIZE, "grant:%s",
+                        grant_name(grant, grant->link_count - 1).text));
+    forget_option(&session->options[SESSION_PASSPHRASE]);
     session->connected = true;
     return OK;
 }
 
 const char *sheaf_principal(const struct sheaf *session)
 {
-    return session->principal;
+    return session->grant.grant ? session->grant_principal : session->principal;
 }
 
 void sheaf_interrupt(struct sheaf *session)
@@ -140,7 +136,7 @@ void sheaf_free(struct sheaf *session)
     keeper_stop(&session->keeper);
     channel_free(&session->channel);
     forget_setup(session);
-    for (size_t i = 0; i < OPTION_COUNT; i++)
+    for (size_t i = 0; i < SESSION_OPTION_COUNT; i++)
         forget_option(&session->options[i]);
     close_descriptor(&session->interrupt_fd);
     free(session);

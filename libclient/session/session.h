@@ -6,8 +6,19 @@
 #include "libclient/engine/plan.h"
 #include "libclient/session/config.h"
 #include "security/channel/channel.h"
+#include "security/login/x509.h"
 
-enum option { OPTION_CONFIG, OPTION_IDENTITY, OPTION_PASSPHRASE, OPTION_COUNT };
+enum session_option {
+    SESSION_CONFIG,
+    SESSION_IDENTITY,
+    SESSION_PASSPHRASE,
+    SESSION_KERBEROS,
+    SESSION_CERT,
+    SESSION_KEY,
+    SESSION_GRANT,
+    SESSION_RECOVERY_KEY,
+    SESSION_OPTION_COUNT,
+};
 
 /* A thread that renews tokens, and keeps the connection up while it stands for leases. */
 struct keeper {
@@ -21,25 +32,35 @@ struct keeper {
 };
 
 struct sheaf {
-    char *options[OPTION_COUNT];
+    char *options[SESSION_OPTION_COUNT];
     atomic_bool interrupted;
     int interrupt_fd;
 
     /* Set by sheaf_connect(), and read-only after it. */
     bool connected;
     struct client_config config;
-    struct identity *user;
+    struct identity *user, *recovery; /* each of these is there only if the options ask for it */
+    struct x509_credential *certificate;
+    struct grant_file grant;
+    struct key_table granted_keys;
     struct identity *holder; /* made for this session: tokens name it and keys are sealed to it */
     struct endpoint *endpoint;
-    char principal[PRINCIPAL_SIZE];
+    char principal[PRINCIPAL_SIZE], grant_principal[PRINCIPAL_SIZE];
 
     pthread_mutex_t lock; /* for one exchange with the manager at a time */
     struct channel *channel;
-    size_t manager; /* which of the config's */
+    size_t manager;                  /* which of the config's */
+    _Atomic uint32_t manager_number; /* of its key */
+    atomic_uint doubts; /* counts hints that an open transfer may have lost its right */
 
     struct keeper keeper;
     struct engine engine;
 };
+
+MUST_USE status credentials_load(struct sheaf *session);
+void credentials_free(struct sheaf *session);
+/* The key whose signatures the manager takes as the principal's. */
+const struct identity *session_signer(const struct sheaf *session);
 
 /* INTERRUPTED once sheaf_interrupt() has been called. */
 MUST_USE status session_check(const struct sheaf *session);
@@ -55,10 +76,13 @@ struct lease {
     struct sheaf *session;
     struct id id;
     unsigned references;
+    unsigned doubts; /* the session's, when its right was last confirmed */
 };
 
 /* Takes over the lease that a reply names. */
 MUST_USE status lease_adopt(struct sheaf *session, const json_t *reply, struct lease **lease);
+/* DENIED once the right behind it is known to be gone. It rarely has to ask the manager. */
+MUST_USE status lease_check(struct lease *lease);
 /* The last one ends it, which returns what it held. */
 void lease_release(struct lease **lease);
 

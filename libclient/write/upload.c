@@ -10,29 +10,54 @@ enum {
     WAIT_STEP = 50
 };
 
+/* Where the owner holds the keys, what to seal to is taken from its signed statement alone. */
+static status choose_key(struct sheaf_upload *upload, uint64_t claimed, struct public_key *set_key)
+{
+    AUTO(custody_free) struct custody *custody = NULL;
+    struct write_origin *origin = &upload->origin;
+
+    TRY(custody_fetch(upload->session, &upload->name, claimed, &custody));
+    if (!custody)
+        return OK;
+    TRY(custody_identity(upload->session, &upload->attester));
+    if (!custody_may_write(custody, &identity_public(upload->attester)->sign, custody->epoch))
+        return fail(
+            DENIED,
+            "the owner of %s/%s holds its keys, and has not named your key with \"sheaf keys add\"",
+            custody->tenant, custody->name);
+    if (origin->epoch != custody->epoch)
+        return fail(UNAVAILABLE, "the data set's key has just changed: try again");
+    origin->set = custody->set;
+    *set_key = custody->keys[custody->epoch - custody->first_epoch];
+    return OK;
+}
+
 static status begin_write(struct sheaf_upload *upload, uint64_t expected_bytes)
 {
     json_auto_t *request = NULL;
     json_auto_t *reply = NULL;
-    struct write_origin origin;
+    struct write_origin *origin = &upload->origin;
     struct public_key set_key;
+    uint64_t custody;
 
     TRY(request_about(&upload->name, &request));
     TRY(MESSAGE_PUT(request, {"bytes", VAL(expected_bytes)}));
     TRY(session_call(upload->session, "write.begin", request, &reply));
     TRY(lease_adopt(upload->session, reply, &upload->lease));
-    TRY(MESSAGE_GET(reply, {"id", INTO_RAW(origin.set)}, {"epoch", INTO(origin.epoch)},
-                    {"key", INTO_RAW(set_key)}, {"block_size", INTO(upload->block_size)},
+    TRY(MESSAGE_GET(reply, {"id", INTO_RAW(origin->set)}, {"epoch", INTO(origin->epoch)},
+                    {"key", INTO_RAW(set_key)}, {"custody", INTO(custody)},
+                    {"block_size", INTO(upload->block_size)},
                     {"directory", INTO(upload->onto_directory)}));
     if (upload->block_size < BLOCK_SIZE_MIN || upload->block_size > BLOCK_SIZE_MAX)
         return fail(FAILED, "the manager names an impossible block size");
+    TRY(choose_key(upload, custody, &set_key));
 
-    origin.write = upload->lease->id;
+    origin->write = upload->lease->id;
     random_fill(&upload->secret, sizeof upload->secret);
-    return write_secret_seal(&upload->sealed_secret, &upload->secret, &origin, &set_key.box);
+    return write_secret_seal(&upload->sealed_secret, &upload->secret, origin, &set_key.box);
 }
 
-static void discard(struct sheaf_upload **upload)
+void upload_discard(struct sheaf_upload **upload)
 {
     sheaf_upload_discard(*upload);
 }
@@ -41,7 +66,7 @@ int sheaf_upload_begin(struct sheaf *session, const char *name, uint64_t expecte
                        struct sheaf_upload **upload)
 {
     *upload = NULL;
-    AUTO(discard) struct sheaf_upload *made = calloc(1, sizeof *made);
+    AUTO(upload_discard) struct sheaf_upload *made = calloc(1, sizeof *made);
     if (!made)
         return fail_memory();
     made->session = session;
@@ -54,8 +79,7 @@ int sheaf_upload_begin(struct sheaf *session, const char *name, uint64_t expecte
     return OK;
 }
 
-void sheaf_upload_watch(struct sheaf_upload *upload, void (*report)(void *context, uint64_t bytes),
-                        void *context)
+void sheaf_upload_watch(struct sheaf_upload *upload, sheaf_progress *report, void *context)
 {
     upload->report = report;
     upload->report_context = context;
@@ -84,6 +108,27 @@ static size_t count_ready(const struct sheaf_upload *upload)
     return count;
 }
 
+static status put_object(const struct sheaf_upload *upload, json_t *message,
+                         const struct pending *object)
+{
+    struct attestation_bytes signed_bytes;
+    struct object_key key;
+
+    TRY(entry_put(message, object->path, &object->entry));
+    if (object->conditional)
+        TRY(MESSAGE_PUT(message, {"replaces", VAL_RAW(object->replaces)}));
+    if (!upload->attester || object->entry.type == ENTRY_DIRECTORY)
+        return OK;
+
+    object_key_derive(&key, &upload->secret, &object->entry.object);
+    struct attestation attestation = {upload->origin.write, upload->origin.epoch,
+                                      object_key_commitment(&key)};
+    WIPE(key);
+    TRY(attestation_sign(&signed_bytes, &attestation, &upload->origin.set, &object->entry,
+                         upload->attester));
+    return MESSAGE_PUT(message, {"attestation", VAL_RAW(signed_bytes)});
+}
+
 static status commit(struct sheaf_upload *upload, size_t count)
 {
     json_auto_t *request = json_object();
@@ -94,7 +139,7 @@ static status commit(struct sheaf_upload *upload, size_t count)
                     {"number", VAL(++upload->commits)},
                     {"secret", VAL(buffer_span(&upload->sealed_secret))}));
     for (size_t i = 0; i < count; i++, object = STAILQ_NEXT(object, next))
-        TRY(entry_put(message_append(objects), object->path, &object->entry));
+        TRY(put_object(upload, message_append(objects), object));
     TRY(session_call(upload->session, "write.commit", request, NULL));
     drop_pending(upload, count);
     upload->committed_at = clock_steady();
@@ -202,7 +247,7 @@ int sheaf_upload_bytes(struct sheaf_upload *upload, const char *path,
 
 int sheaf_upload_finish(struct sheaf_upload *finished)
 {
-    AUTO(discard) struct sheaf_upload *upload = finished;
+    AUTO(upload_discard) struct sheaf_upload *upload = finished;
 
     TRY(error_raise(&upload->failure));
     TRY(upload_flush(upload));

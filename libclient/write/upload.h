@@ -2,6 +2,7 @@
 #pragma once
 
 #include "libclient/engine/store.h"
+#include "libclient/rights/set_keys.h"
 #include "libclient/session/session.h"
 
 #include <sys/stat.h>
@@ -33,6 +34,8 @@ struct parcel {
 struct pending {
     struct entry entry;
     uint64_t last_parcel;
+    bool conditional; /* it is wanted only in place of this object: */
+    struct id replaces;
     STAILQ_ENTRY(pending) next;
     char path[];
 };
@@ -43,6 +46,8 @@ struct sheaf_upload {
     struct lease *lease;
     bool onto_directory;
     uint32_t block_size;
+    struct write_origin origin;
+    const struct identity *attester; /* in an owner-keyed set */
     struct write_secret secret;
     struct buffer sealed_secret;
     uint64_t next_block;
@@ -69,10 +74,13 @@ struct sheaf_upload {
     int64_t committed_at;
 
     uint64_t bytes_stored;
-    void (*report)(void *context, uint64_t bytes);
+    sheaf_progress *report;
     void *report_context;
     int64_t reported_at;
 };
+
+/* For AUTO. */
+void upload_discard(struct sheaf_upload **upload);
 
 /* upload.c: an object is begun, given its bytes, and ended */
 MUST_USE status upload_begin_object(struct sheaf_upload *upload, const char *path,

@@ -71,7 +71,15 @@ static bool pin_holds(X509 *certificate, struct peer_check *check)
         ASN1_INTEGER_get_uint64(&number, X509_get0_serialNumber(certificate)) != 1)
         return false;
     check->number = (uint32_t)MIN(number, UINT32_MAX);
-    return true;
+    return check->number >= check->pin->least_number;
+}
+
+bool certificate_holds(struct span certificate, const struct sign_public *issuer, uint32_t number)
+{
+    AUTO(free_certificate)
+    X509 *decoded = d2i_X509(NULL, &certificate.data, (long)certificate.length);
+    struct peer_check check = {.pin = &(struct pin){*issuer, true}};
+    return decoded && pin_holds(decoded, &check) && check.number == number;
 }
 
 /* Takes the place of chain checking. TLS itself proves that the peer holds the leaf's key. */

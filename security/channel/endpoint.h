@@ -8,12 +8,16 @@ struct endpoint;
 
 struct pin {
     struct sign_public key;
-    bool certifies; /* the peer holds a key that this one certified, as a manager does */
+    bool certifies;        /* the peer holds a key that this one certified, as a manager does */
+    uint32_t least_number; /* of such a key: lower ones are known to have been replaced */
 };
 
 /* Appends to `out` the certificate by which `issuer` vouches for a numbered TLS key. */
 MUST_USE status certificate_make(struct buffer *out, const struct identity *issuer,
                                  const struct sign_public *subject, uint32_t number);
+
+MUST_USE bool certificate_holds(struct span certificate, const struct sign_public *issuer,
+                                uint32_t number);
 
 /* With an empty `certificate`, the key vouches for itself. */
 MUST_USE status endpoint_new(const struct identity *identity, struct span certificate,

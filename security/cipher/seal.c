@@ -47,20 +47,32 @@ struct digest object_key_commitment(const struct object_key *key)
     return digest_of("sheaf key commitment", SPAN_OF(*key));
 }
 
-static struct gcm_job block_job(struct block_name name, struct secret *key, uint8_t *block,
-                                uint32_t length)
+struct block_context {
+    struct secret key;
+    struct {
+        struct id write;
+        uint64_t offset;
+    } associated;
+};
+
+static struct gcm_job block_job(struct block_name name, struct block_context *context,
+                                uint8_t *block, uint32_t length)
 {
     uint64_t number = htobe64(name.number);
-    secret_derive(key, &name.key->secret, "sheaf block key", SPAN_OF(number));
-    return (struct gcm_job){key, 0, name.number, SPAN_OF(*name.write), block, length};
+
+    secret_derive(&context->key, &name.key->secret, "sheaf block key", SPAN_OF(number));
+    context->associated.write = *name.write;
+    context->associated.offset = htobe64(name.offset);
+    return (struct gcm_job){&context->key, 0,     name.number, SPAN_OF(context->associated),
+                            block,         length};
 }
 
 status block_seal(struct block_name name, uint8_t *block, uint32_t plain_length)
 {
-    struct secret key;
-    struct gcm_job job = block_job(name, &key, block, plain_length);
+    struct block_context context;
+    struct gcm_job job = block_job(name, &context, block, plain_length);
     status result = gcm_seal(&job, block + plain_length);
-    WIPE(key);
+    WIPE(context);
     return result;
 }
 
@@ -69,10 +81,10 @@ status block_open(struct block_name name, uint8_t *block, uint32_t sealed_length
     if (sealed_length <= GCM_TAG_SIZE)
         return fail(DAMAGED, "a block is cut short");
 
-    struct secret key;
-    struct gcm_job job = block_job(name, &key, block, sealed_length - GCM_TAG_SIZE);
+    struct block_context context;
+    struct gcm_job job = block_job(name, &context, block, sealed_length - GCM_TAG_SIZE);
     status result = gcm_open(&job, block + job.length);
-    WIPE(key);
+    WIPE(context);
     return result;
 }
 

@@ -50,6 +50,7 @@ struct block_name {
     const struct object_key *key;
     const struct id *write;
     uint64_t number;
+    uint64_t offset; /* in the object, as it was written; not its place on a disk */
 };
 
 /* In place; `block` has room for the tag. A name must never seal two different contents. */

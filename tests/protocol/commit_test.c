@@ -5,11 +5,6 @@
 
 static const struct sheaf_attributes plain = {SHEAF_FILE, 0644};
 
-static void upload_end(struct sheaf_upload **upload)
-{
-    sheaf_upload_discard(TAKE(*upload));
-}
-
 /* An upload whose one object is stored and not committed. */
 static struct sheaf_upload *stored_upload(struct sheaf *session, const char *name)
 {
@@ -41,8 +36,8 @@ static status commit(struct sheaf_upload *as, struct sheaf_upload *blocks,
 START_TEST(a_commit_cannot_name_another_writes_blocks_or_secret)
 {
     AUTO(session_end) struct sheaf *session = session_of(NULL);
-    AUTO(upload_end) struct sheaf_upload *mine = stored_upload(session, "demo/files/mine");
-    AUTO(upload_end) struct sheaf_upload *other = stored_upload(session, "demo/files/other");
+    AUTO(upload_discard) struct sheaf_upload *mine = stored_upload(session, "demo/files/mine");
+    AUTO(upload_discard) struct sheaf_upload *other = stored_upload(session, "demo/files/other");
 
     ck_fails(DENIED, commit(mine, other, mine));
     ck_said("no blocks");
@@ -61,7 +56,7 @@ END_TEST
 START_TEST(a_commit_can_be_repeated)
 {
     AUTO(session_end) struct sheaf *session = session_of(NULL);
-    AUTO(upload_end) struct sheaf_upload *upload = stored_upload(session, "demo/files/again");
+    AUTO(upload_discard) struct sheaf_upload *upload = stored_upload(session, "demo/files/again");
 
     ck_ok(commit(upload, upload, upload));
     ck_shell("printf newer | sheaf put - demo/files/again");
@@ -73,7 +68,7 @@ END_TEST
 START_TEST(a_commit_cannot_misstate_size_or_path)
 {
     AUTO(session_end) struct sheaf *session = session_of(NULL);
-    AUTO(upload_end) struct sheaf_upload *upload = stored_upload(session, "demo/files/sized");
+    AUTO(upload_discard) struct sheaf_upload *upload = stored_upload(session, "demo/files/sized");
     struct entry *entry = &STAILQ_FIRST(&upload->pending)->entry;
 
     entry->size = 1;
@@ -91,7 +86,7 @@ START_TEST(a_lease_serves_only_its_own_session)
 {
     AUTO(session_end) struct sheaf *session = session_of(NULL);
     AUTO(session_end) struct sheaf *other = session_of(NULL);
-    AUTO(upload_end) struct sheaf_upload *upload = stored_upload(session, "demo/files/leased");
+    AUTO(upload_discard) struct sheaf_upload *upload = stored_upload(session, "demo/files/leased");
 
     upload->session = other;
     ck_fails(UNAVAILABLE, commit(upload, upload, upload));
@@ -143,7 +138,7 @@ static struct by_hand write_by_hand(const char *name)
 static void by_hand_end(struct by_hand *hand)
 {
     plan_release(&hand->plan);
-    upload_end(&hand->upload);
+    upload_discard(&hand->upload);
     session_end(&hand->session);
 }
 

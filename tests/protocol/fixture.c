@@ -191,6 +191,6 @@ void probe_show_signed(struct probe *probe, struct token token)
 
     token.id = random_id();
     ck_ok(keyring_load("cluster/manager/state/keyring", &keyring));
-    ck_ok(token_sign(&bytes, &token, keyring->signers[0].token));
+    ck_ok(token_sign(&bytes, &token, keyring->signer.token));
     probe_show(probe, buffer_span(&bytes));
 }

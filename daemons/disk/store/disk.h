@@ -1,6 +1,7 @@
 /* Data directories, each with the worker threads that wait for it. */
 #pragma once
 
+#include "common/base/text.h"
 #include "common/system/loop.h"
 #include "daemons/disk/settings.h"
 
@@ -26,7 +27,8 @@ struct disk {
 struct store {
     struct disk *disks;
     size_t count;
-    int null_fd; /* /dev/null */
+    bool incomplete; /* a data directory was left out, so a shard that is not found may yet exist */
+    int null_fd;     /* /dev/null */
 };
 
 /* Makes an empty directory one of this server's. Harmless on one that already is. */
@@ -49,3 +51,11 @@ struct disk *store_choose(struct store *store);
 
 /* Runs the task on one of the disk's workers. */
 void disk_submit(struct disk *disk, struct task *task);
+
+/* The number of a manager's newest key, kept on every disk. It is 1 if none was saved. */
+uint32_t store_load_key_number(const struct store *store, const struct sign_public *manager);
+MUST_USE status store_save_key_number(const struct store *store, const struct sign_public *manager,
+                                      uint32_t number);
+
+/* The directory of a manager's shards, on each disk. */
+struct id_text store_manager_directory(const struct sign_public *manager);

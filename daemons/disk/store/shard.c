@@ -18,17 +18,11 @@
 #define SYS_cachestat (SYS_landlock_create_ruleset + 7) /* Linux 6.5 */
 #endif
 
-static struct id_text manager_directory(const struct sign_public *manager)
-{
-    struct id id = digest_id("sheaf manager directory", SPAN_OF(*manager));
-    return id_text(&id);
-}
-
 struct shard_path shard_directory(const struct shard_key *key)
 {
     struct shard_path path;
-    ignore(snprintf(path.text, sizeof path.text, "%s/%s", manager_directory(&key->manager).text,
-                    key->tenant));
+    ignore(snprintf(path.text, sizeof path.text, "%s/%s",
+                    store_manager_directory(&key->manager).text, key->tenant));
     return path;
 }
 
@@ -64,7 +58,9 @@ status shard_open(struct store *store, const struct shard_key *key, struct shard
         return fail_memory();
 
     *found = (struct shard){.fd = -1, .references = 1};
-    status result = fail(NOT_FOUND, "the shard is missing");
+    status result = store->incomplete
+                        ? fail(UNAVAILABLE, "the shard may be on a disk that is missing")
+                        : fail(NOT_FOUND, "the shard is missing");
     for (size_t i = 0; i < store->count && found->fd < 0; i++) {
         found->disk = &store->disks[i];
         found->fd = openat(found->disk->fd, path.text, O_RDONLY | O_CLOEXEC | O_NOFOLLOW);
@@ -131,6 +127,8 @@ status shard_remove(struct store *store, const struct shard_key *key, uint64_t *
         else if (errno != ENOENT)
             return fail(FAILED, "cannot remove %s/%s: %m", disk->path, path.text);
     }
+    if (*freed == 0 && store->incomplete)
+        return fail(UNAVAILABLE, "a shard to delete may be on a disk that is missing");
     return OK;
 }
 
@@ -220,12 +218,12 @@ static status scan_disk(const struct disk *disk, const struct sign_public *manag
     AUTO(close_directory) DIR *directory = NULL;
     struct shard_key key = {.manager = *manager};
 
-    TRY(open_directory(disk->fd, manager_directory(manager).text, &directory));
+    TRY(open_directory(disk->fd, store_manager_directory(manager).text, &directory));
     if (!directory)
         return OK;
     /* A crash may have come between making a directory and syncing its name. */
     TRY(shard_sync_directory(disk, "."));
-    TRY(shard_sync_directory(disk, manager_directory(manager).text));
+    TRY(shard_sync_directory(disk, store_manager_directory(manager).text));
     for (;;) {
         const char *name;
         TRY(next_name(directory, &name));

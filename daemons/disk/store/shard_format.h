@@ -1,7 +1,7 @@
 /* A shard's file: a header, the lane, the index, and a CRC for each cell. See docs/formats.md. */
 #pragma once
 
-#include "security/token.h"
+#include "security/statement/token.h"
 
 enum { SHARD_HEADER_SIZE = 4096 }; /* so that the lane starts on a page */
 

@@ -14,20 +14,39 @@ static const char version_1[] =
     TABLE("tenant", "name TEXT PRIMARY KEY, owner TEXT, quota INTEGER, used INTEGER")
     TABLE("disk", "name TEXT PRIMARY KEY, key BLOB UNIQUE, domain TEXT, address TEXT")
 
-    /* `generation` is drawn anew whenever a policy of the set changes. */
+    /* `generation` is drawn anew whenever a policy changes. `custody` is the serial of the
+     * owner's statement of keys, or 0 if the manager holds them. */
     TABLE("dataset", "id BLOB PRIMARY KEY, tenant TEXT REFERENCES tenant, name TEXT, owner TEXT,"
                      "data_lanes INTEGER, parity_lanes INTEGER, block_size INTEGER,"
-                     "epoch INTEGER, generation BLOB, UNIQUE (tenant, name)")
+                     "epoch INTEGER, custody INTEGER, generation BLOB, UNIQUE (tenant, name)")
     TABLE("set_key", "dataset BLOB REFERENCES dataset ON DELETE CASCADE, epoch INTEGER,"
                      "public_key BLOB, wrapped BLOB, PRIMARY KEY (dataset, epoch)")
     TABLE("stake", "dataset BLOB REFERENCES dataset ON DELETE CASCADE, stakeholder TEXT,"
-                   "serial INTEGER, policy BLOB, signer BLOB, signature BLOB,"
+                   "active INTEGER, serial INTEGER, policy BLOB, signer BLOB, signature BLOB,"
                    "PRIMARY KEY (dataset, stakeholder)")
+    TABLE("custody", "dataset BLOB PRIMARY KEY REFERENCES dataset ON DELETE CASCADE, statement BLOB")
+
+    /* Facts that policies can ask for, and rights that were passed on. */
+    TABLE("membership", "tenant TEXT REFERENCES tenant, principal TEXT, name TEXT,"
+                        "PRIMARY KEY (tenant, principal, name)")
+    TABLE("attribute", "principal TEXT, id BLOB, name TEXT, value TEXT, authority BLOB,"
+                       "expires INTEGER, revoked INTEGER, PRIMARY KEY (principal, id)")
+    TABLE("issued_grant", "id BLOB PRIMARY KEY, dataset BLOB REFERENCES dataset ON DELETE CASCADE,"
+                          "issuer TEXT, certificates BLOB, holder BLOB, path BLOB, rights INTEGER,"
+                          "expires INTEGER")
+    INDEX("grant_by_issuer", "issued_grant (issuer)")
+    TABLE("revoked_link", "issued_grant BLOB REFERENCES issued_grant ON DELETE CASCADE, link BLOB,"
+                          "PRIMARY KEY (issued_grant, link)")
+
+    /* A log is named after its data set, and outlives it. */
+    TABLE("audit", "log BLOB, number INTEGER, record BLOB, PRIMARY KEY (log, number)")
+    TABLE("checkpoint", "log BLOB PRIMARY KEY, signed BLOB")
 
     /* Names lead to versions, versions to extents, extents to runs and runs to segments. */
     TABLE("entry", "dataset BLOB, path BLOB, depth INTEGER, version INTEGER, object BLOB,"
                    "size INTEGER, type INTEGER, mode INTEGER, seconds INTEGER,"
-                   "nanoseconds INTEGER, PRIMARY KEY (dataset, path)")
+                   "nanoseconds INTEGER, epoch INTEGER, attestation BLOB,"
+                   "PRIMARY KEY (dataset, path)")
     INDEX("entry_by_depth", "entry (dataset, depth, path)")
     TABLE("extent", "version INTEGER, start INTEGER, length INTEGER, run INTEGER, skip INTEGER,"
                     "PRIMARY KEY (version, start)")
@@ -42,7 +61,7 @@ static const char version_1[] =
     /* `lease` is empty once its write has ended, and a shard's `disk` while it lies nowhere. */
     TABLE("segment", "id BLOB PRIMARY KEY, dataset BLOB, tenant TEXT, data_lanes INTEGER,"
                      "parity_lanes INTEGER, group_count INTEGER, bytes INTEGER, check_key BLOB,"
-                     "lease BLOB, stored INTEGER, writable_until INTEGER")
+                     "lease BLOB, stored INTEGER, writable_until INTEGER, attempt BLOB")
     INDEX("segment_by_lease", "segment (lease)")
     TABLE("shard", "segment BLOB REFERENCES segment ON DELETE CASCADE, lane INTEGER, disk TEXT,"
                    "length INTEGER, index_digest BLOB, PRIMARY KEY (segment, lane)")
@@ -51,11 +70,16 @@ static const char version_1[] =
     /* Transfers under way. A reader holds versions; a writer, quota and segments. */
     TABLE("lease", "id BLOB PRIMARY KEY, holder BLOB, principal TEXT, dataset BLOB, tenant TEXT,"
                    "path BLOB, writes INTEGER, epoch INTEGER, expires INTEGER, reserved INTEGER,"
-                   "allocated INTEGER, commits INTEGER")
+                   "allocated INTEGER, commits INTEGER, attempt BLOB")
     INDEX("lease_by_holder", "lease (holder)")
     INDEX("lease_by_tenant", "lease (tenant)")
     TABLE("hold", "lease BLOB, version INTEGER, path BLOB, PRIMARY KEY (lease, version)")
     INDEX("hold_by_version", "hold (version)")
+    /* `scope` is a digest of its server and ranges. `bytes` is what that server has reported. */
+    TABLE("token", "id BLOB PRIMARY KEY, lease BLOB, scope BLOB, disk TEXT, dataset BLOB,"
+                   "principal TEXT, grant_name TEXT, object BLOB, writes INTEGER,"
+                   "expires INTEGER, bytes INTEGER")
+    INDEX("token_by_expiry", "token (expires)")
 
     /* Work that is owed: versions without a name, shards to delete, tokens to void. */
     TABLE("retired", "version INTEGER PRIMARY KEY")

@@ -27,15 +27,16 @@ status segment_load(struct db *db, const struct id *id, struct segment *segment)
 }
 
 status segment_insert(struct db *db, const struct segment *segment, const struct id *lease,
-                      struct span wrapped_check_key)
+                      const struct id *attempt, struct span wrapped_check_key)
 {
     const struct shape *shape = &segment->shape;
 
-    TRY(db_run(db, SQL("INSERT INTO segment VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, 0, ?10)",
-                       VAL_RAW(segment->id), VAL_RAW(segment->set), VAL(segment->tenant),
-                       VAL(shape->layout.data), VAL(shape->layout.parity), VAL(shape->groups),
-                       VAL(segment->bytes), VAL(wrapped_check_key), VAL_RAW(*lease),
-                       VAL(segment->writable_until))));
+    TRY(db_run(db,
+               SQL("INSERT INTO segment VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, 0, ?10, ?11)",
+                   VAL_RAW(segment->id), VAL_RAW(segment->set), VAL(segment->tenant),
+                   VAL(shape->layout.data), VAL(shape->layout.parity), VAL(shape->groups),
+                   VAL(segment->bytes), VAL(wrapped_check_key), VAL_RAW(*lease),
+                   VAL(segment->writable_until), VAL_RAW(*attempt))));
     for (unsigned lane = 0; lane < shape_lanes(*shape); lane++)
         TRY(db_run(db, SQL("INSERT INTO shard VALUES (?1, ?2, ?3, ?4, ?5)", VAL_RAW(segment->id),
                            VAL(lane), VAL(segment->disks[lane]), VAL(segment->lengths[lane]),

@@ -18,7 +18,7 @@ struct segment {
 
 MUST_USE status segment_load(struct db *db, const struct id *id, struct segment *segment);
 MUST_USE status segment_insert(struct db *db, const struct segment *segment, const struct id *lease,
-                               struct span wrapped_check_key);
+                               const struct id *attempt, struct span wrapped_check_key);
 
 /* Has the disk server delete that lane's shard. */
 MUST_USE status segment_doom_shard(struct db *db, const struct segment *segment, unsigned lane);

@@ -4,11 +4,13 @@
 #include "common/base/text.h"
 #include "common/system/clock.h"
 
-#define NODE_COLUMNS "path, version, object, size, type, mode, seconds, nanoseconds"
-#define NODE_SLOTS(node)                                                              \
-    INTO_PATH((node)->path), INTO((node)->version), INTO_RAW((node)->entry.object),   \
-        INTO((node)->entry.size), INTO((node)->entry.type), INTO((node)->entry.mode), \
-        INTO((node)->entry.seconds), INTO((node)->entry.nanoseconds)
+#define NODE_COLUMNS \
+    "path, version, object, size, type, mode, seconds, nanoseconds, epoch, attestation"
+#define NODE_SLOTS(node)                                                                   \
+    INTO_PATH((node)->path), INTO((node)->version), INTO_RAW((node)->entry.object),        \
+        INTO((node)->entry.size), INTO((node)->entry.type), INTO((node)->entry.mode),      \
+        INTO((node)->entry.seconds), INTO((node)->entry.nanoseconds), INTO((node)->epoch), \
+        INTO_RAW_IF((node)->attestation, (node)->attested)
 
 static int64_t depth_of(const char *path)
 {
@@ -89,10 +91,11 @@ status tree_add(const struct tree *tree, const struct node *node)
 {
     const struct entry *entry = &node->entry;
     TRY(db_run(tree->db,
-               SQL("INSERT INTO entry VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10)",
+               SQL("INSERT INTO entry VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12)",
                    VAL_RAW(tree->set), VAL_PATH(node->path), VAL(depth_of(node->path)),
                    VAL(node->version), VAL_RAW(entry->object), VAL(entry->size), VAL(entry->type),
-                   VAL(entry->mode), VAL(entry->seconds), VAL(entry->nanoseconds))));
+                   VAL(entry->mode), VAL(entry->seconds), VAL(entry->nanoseconds), VAL(node->epoch),
+                   node->attested ? VAL_RAW(node->attestation) : VAL_PATH(""))));
     return add_usage(tree, (int64_t)entry->size);
 }
 

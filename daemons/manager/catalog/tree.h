@@ -3,6 +3,7 @@
 
 #include "common/format/entry.h"
 #include "daemons/manager/catalog/db.h"
+#include "security/statement/custody.h"
 
 struct tree {
     struct db *db;
@@ -14,6 +15,9 @@ struct node {
     char path[PATH_SIZE];
     uint64_t version; /* 0 if it has no content */
     struct entry entry;
+    uint32_t epoch; /* of the data set's key that it was written under; 0 for a directory */
+    bool attested;
+    struct attestation_bytes attestation;
 };
 
 MUST_USE status tree_find(const struct tree *tree, const char *path, struct node *node);

@@ -2,7 +2,7 @@
 #include "common/base/text.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/presence.h"
-#include "daemons/manager/reclaim.h"
+#include "daemons/manager/transfer/reclaim.h"
 
 status op_disk_add(struct call *call)
 {
@@ -16,6 +16,8 @@ status op_disk_add(struct call *call)
     TRY(MESSAGE_GET(call->request, {"domain", INTO_TEXT(domain), OPTIONAL}));
     TRY(name_check("disk server", name));
     TRY(name_check("failure domain", domain));
+    TEXT_COPY(call->object, name);
+    call_detail(call, "%s, in %s", public_key_word(&key).text, domain);
 
     TRY(db_exists(call->db,
                   SQL("SELECT 1 FROM disk WHERE name = ?1 AND key = ?2 AND domain = ?3", VAL(name),

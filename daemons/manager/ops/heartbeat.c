@@ -3,7 +3,8 @@
 #include "common/system/clock.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/presence.h"
-#include "daemons/manager/revocation.h"
+#include "daemons/manager/rights/audit.h"
+#include "daemons/manager/rights/revocation.h"
 
 #include <poll.h>
 #include <sys/eventfd.h>
@@ -27,6 +28,42 @@ static status take_deleted(struct call *call, const char *disk)
     return OK;
 }
 
+/* A server can speak only of its own tokens. It reports totals, so a repeat adds nothing. */
+static status take_report(struct call *call, const char *disk, const json_t *report)
+{
+    char principal[PRINCIPAL_SIZE];
+    char object[OBJECT_NAME_SIZE];
+    struct grant_name grant;
+    struct id token;
+    struct id set;
+    uint64_t total;
+    uint64_t known;
+    bool writes;
+
+    TRY(MESSAGE_GET(report, {"token", INTO_RAW(token)}, {"bytes", INTO(total)}));
+    TRY(DB_ROW(call->db,
+               SQL("SELECT dataset, principal, grant_name, object, writes, bytes FROM token"
+                   " WHERE id = ?1 AND disk = ?2 AND bytes < ?3",
+                   VAL_RAW(token), VAL(disk), VAL(total)),
+               INTO_RAW(set), INTO_TEXT(principal), INTO_TEXT(grant.text), INTO_PATH(object),
+               INTO(writes), INTO(known)));
+    TRY(db_run(call->db,
+               SQL("UPDATE token SET bytes = ?2 WHERE id = ?1", VAL_RAW(token), VAL(total))));
+    return audit_append(call, &(struct audit_event){
+                                  &set, principal, grant.text, writes ? "received" : "sent", object,
+                                  true, .disk = disk, .token = &token, .bytes = total - known});
+}
+
+static status take_reports(struct call *call, const char *disk)
+{
+    json_t *reports;
+
+    TRY(message_list(call->request, "tokens", PAGE_ENTRIES_MAX, &reports));
+    for (size_t i = 0; i < json_array_size(reports); i++)
+        TRY(if_any(take_report(call, disk, json_array_get(reports, i))));
+    return OK;
+}
+
 status op_heartbeat(struct call *call)
 {
     struct presence *presence = &call->session->presence;
@@ -47,20 +84,15 @@ status op_heartbeat(struct call *call)
     if (strcmp(address, known_address) != 0)
         TRY(db_run(call->db, SQL("UPDATE disk SET address = ?2 WHERE name = ?1",
                                  VAL(presence->name), VAL(address))));
+    TRY(take_reports(call, presence->name));
     return take_deleted(call, presence->name);
 }
 
-static status put_keys(struct call *call)
+static status put_key(struct call *call)
 {
-    const struct keyring *keyring = call->manager->keyring;
-    json_t *keys = message_array(call->reply, "token_keys");
-
-    for (size_t i = 0; i < keyring->signer_count; i++) {
-        const struct token_key *key = &keyring->signers[i].certified;
-        TRY(MESSAGE_APPEND(keys, {"number", VAL(key->number)}, {"key", VAL_RAW(key->key)},
-                           {"certificate", VAL_RAW(key->certificate)}));
-    }
-    return OK;
+    const struct token_key *key = &call->manager->keyring->signer.certified;
+    return MESSAGE_APPEND(message_array(call->reply, "token_keys"), {"number", VAL(key->number)},
+                          {"key", VAL_RAW(key->key)}, {"certificate", VAL_RAW(key->certificate)});
 }
 
 static status put_revocations(struct call *call, bool *complete)
@@ -90,8 +122,9 @@ static status put_deletions(struct call *call, json_t *list)
     AUTO(rows_close)
     struct rows rows =
         db_rows(call->db, SQL("SELECT tenant, segment, lane FROM deletion"
-                              " WHERE disk = ?1 ORDER BY tenant LIMIT ?2",
-                              VAL(call->session->presence.name), VAL(DELETIONS_AT_ONCE)));
+                              " WHERE disk = ?1 ORDER BY tenant, segment, lane LIMIT ?2 OFFSET ?3",
+                              VAL(call->session->presence.name), VAL(DELETIONS_AT_ONCE),
+                              VAL(call->session->presence.deletions_skipped)));
     char tenant[NAME_SIZE];
     struct shard_name shard;
 
@@ -120,7 +153,8 @@ static status has_news(struct call *call, bool *news)
     uint64_t latest;
     TRY(revocation_latest(call->db, &latest));
     *news = call->session->presence.serial < latest ||
-            json_array_size(json_object_get(call->request, "deleted")) == DELETIONS_AT_ONCE;
+            json_array_size(json_object_get(call->request, "deleted")) == DELETIONS_AT_ONCE ||
+            json_array_size(json_object_get(call->request, "tokens")) == PAGE_ENTRIES_MAX;
     return OK;
 }
 
@@ -148,9 +182,17 @@ status op_heartbeat_answer(struct call *call)
 
     /* `now` was read on the request's arrival, which is when the server expects it to be. */
     TRY(MESSAGE_PUT(call->reply, {"now", VAL(call->now)}));
-    TRY(put_keys(call));
+    TRY(put_key(call));
     TRY(put_revocations(call, &complete));
     presence->informed |= complete;
     json_t *deletions = message_array(call->reply, "delete");
-    return complete ? put_deletions(call, deletions) : OK;
+    size_t obeyed = json_array_size(json_object_get(call->request, "deleted"));
+    presence->deletions_skipped -= MIN(presence->deletions_skipped, obeyed);
+    if (complete)
+        TRY(put_deletions(call, deletions));
+    /* A full page is stepped over, less what of it gets done. After the last, all starts again. */
+    presence->deletions_skipped = json_array_size(deletions) == DELETIONS_AT_ONCE
+                                      ? presence->deletions_skipped + DELETIONS_AT_ONCE
+                                      : 0;
+    return OK;
 }

@@ -1,17 +1,15 @@
 /* The handlers of the requests in docs/protocol.md. dispatch.c has checked the caller's role. */
 #pragma once
 
-#include "daemons/manager/lease.h"
+#include "daemons/manager/transfer/lease.h"
 
 /* login.c */
-handler op_login, op_login_done, op_ping;
+handler op_hello, op_login, op_login_done, op_ping;
 
 /* accounts.c */
-handler op_user_add, op_user_remove, op_user_list;
-MUST_USE status account_add(struct db *db, const char *name, const struct public_key *key,
-                            bool admin);
-/* The roles that the session's principal has now. DENIED if it was removed since it logged in. */
-MUST_USE status account_roles(struct call *call, unsigned *roles);
+handler op_user_add, op_user_remove, op_user_list, op_user_rekey;
+MUST_USE status account_bind(struct db *db, const char *name, const struct public_key *key,
+                             bool admin);
 /* NOT_FOUND for a user that does not exist, and which anyone might therefore become. */
 MUST_USE status account_check_principal(struct call *call, const char *principal);
 
@@ -20,24 +18,36 @@ handler op_tenant_add, op_tenant_set, op_tenant_list, op_tenant_usage;
 /* DENIED unless the caller owns the tenant. */
 MUST_USE status tenant_require_owner(struct call *call, const char *tenant);
 
-/* cluster.c and heartbeat.c */
+/* cluster.c, heartbeat.c and rotation.c */
 handler op_disk_add, op_cluster_status, op_cluster_gc;
 handler op_heartbeat, op_heartbeat_answer;
+handler op_signer_prepare, op_signer_install, op_master_begin, op_master_rewrap;
 
-/* sets.c and policies.c */
+/* sets.c */
 handler op_set_create, op_set_list;
-handler op_policy_get, op_policy_serial, op_policy_set;
 /* Whether the caller owns the tenant, or has a right in one of its data sets. */
 MUST_USE status set_any_reached(struct call *call, const char *tenant, bool *reached);
-/* Makes the principal a stakeholder that has no policy yet. */
+
+/* consent/ */
+handler op_stakeholder_add, op_stakeholder_remove, op_set_owner;
+handler op_policy_get, op_policy_serial, op_policy_set, op_policy_explain;
+handler op_group_add, op_group_remove, op_group_list;
+handler op_attribute_add, op_attribute_revoke, op_attribute_list;
+handler op_grant_issue, op_grant_revoke, op_grant_list;
+handler op_keys_get, op_keys_set, op_keys_rotate, op_keys_prune;
+handler op_audit_read, op_audit_cluster;
+/* Makes the principal a stakeholder. Until it sets a policy, it consents to nothing. */
 MUST_USE status stake_add(struct call *call, const struct id *set, const char *principal);
+MUST_USE status stake_is_held(struct call *call, const struct id *set, bool *held);
+/* Has the set's policies read anew, and every token that they gave decided again. */
+MUST_USE status stakes_changed(struct call *call, const struct id *set);
 /* Installs the request's "policy" as the caller's, if its "signature" holds for that serial. */
 MUST_USE status policy_install(struct call *call, const struct id *set, uint64_t serial);
+/* Installs the request's "statement" of owner-held keys. */
+MUST_USE status custody_install(struct call *call, struct dataset *set);
 
-/* listing.c and names.c */
+/* data/ */
 handler op_name_stat, op_name_list, op_name_move, op_name_remove;
-
-/* read.c, write.c, commit.c and renew.c */
 handler op_read_open, op_read_more;
 handler op_write_begin, op_segment_add, op_segment_store, op_segment_drop, op_write_commit;
 handler op_lease_renew, op_lease_end;

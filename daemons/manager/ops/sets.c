@@ -1,9 +1,10 @@
 /* Creating data sets, and listing the tenants and sets that the caller can reach. */
 #include "common/base/text.h"
 #include "common/config/quantity.h"
-#include "daemons/manager/access.h"
 #include "daemons/manager/ops/ops.h"
-#include "security/login.h"
+#include "daemons/manager/rights/access.h"
+#include "daemons/manager/rights/audit.h"
+#include "security/statement/login.h"
 
 static status choose_layout(struct call *call, struct layout *layout)
 {
@@ -35,6 +36,7 @@ static status read_new_set(struct call *call, struct dataset *set)
                     size_text(BLOCK_SIZE_MAX).text);
     set->block_size = (uint32_t)block_size;
     set->epoch = 1;
+    set->custody = 0;
     set->generation = random_id();
     TEXT_COPY(set->owner, call->session->principal);
     set->id = set_id_of(&seed, &call->session->holder);
@@ -47,23 +49,34 @@ status op_set_create(struct call *call)
     struct node top = {.entry = directory_entry(call->now)};
 
     TRY(read_new_set(call, &set));
+    object_name_format(call->object, set.tenant, set.name, "");
     TRY(tenant_require_owner(call, set.tenant));
     TRY(choose_layout(call, &set.layout));
     status added =
-        db_run(call->db, SQL("INSERT INTO dataset VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)",
+        db_run(call->db, SQL("INSERT INTO dataset VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, 0, ?9)",
                              VAL_RAW(set.id), VAL(set.tenant), VAL(set.name), VAL(set.owner),
                              VAL(set.layout.data), VAL(set.layout.parity), VAL(set.block_size),
                              VAL(set.epoch), VAL_RAW(set.generation)));
     if (added == CONFLICT)
         return fail(CONFLICT, "the data set %s/%s exists already", set.tenant, set.name);
     TRY(added);
+    bool reused;
+    TRY(db_exists(call->db, SQL("SELECT 1 FROM checkpoint WHERE log = ?1", VAL_RAW(set.id)),
+                  &reused));
+    if (reused)
+        return fail(CONFLICT, "a data set has had that id before");
 
     struct tree tree = dataset_tree(call, &set);
     TRY(tree_add(&tree, &top));
-    TRY(dataset_add_key(call, &set));
+    TRY(json_object_get(call->request, "statement") ? custody_install(call, &set)
+                                                    : dataset_add_key(call, &set));
     TRY(stake_add(call, &set.id, set.owner));
     if (json_object_get(call->request, "policy"))
         TRY(policy_install(call, &set.id, 1));
+
+    TRY(audit_request(call, OK)); /* in the cluster's log, and then as the first of the set's own */
+    TRY(audit_begin_log(call, &set.id));
+    call_is_about(call, &set, "");
 
     struct layout_text layout = layout_text(set.layout);
     return MESSAGE_PUT(call->reply, {"layout", VAL(layout.text)},

@@ -1,7 +1,8 @@
 /* Tenants: their owners, quotas and usage. */
 #include "common/base/text.h"
-#include "daemons/manager/lease.h"
 #include "daemons/manager/ops/ops.h"
+#include "daemons/manager/rights/audit.h"
+#include "daemons/manager/transfer/lease.h"
 
 struct tenant {
     char name[NAME_SIZE], owner[PRINCIPAL_SIZE];
@@ -20,7 +21,7 @@ status tenant_require_owner(struct call *call, const char *name)
 {
     struct tenant tenant;
     TRY(load(call, name, &tenant));
-    if (strcmp(tenant.owner, call->session->principal) != 0)
+    if (call->session->grant || strcmp(tenant.owner, call->session->principal) != 0)
         return fail(DENIED, "only the owner of the tenant %s may do that", name);
     return OK;
 }
@@ -29,6 +30,8 @@ static status take_changes(struct call *call, struct tenant *tenant)
 {
     TRY(MESSAGE_GET(call->request, {"owner", INTO_TEXT(tenant->owner), OPTIONAL},
                     {"quota", INTO(tenant->quota), OPTIONAL}));
+    TEXT_COPY(call->object, tenant->name);
+    call_detail(call, "owner %s, quota %jd", tenant->owner, (intmax_t)tenant->quota);
     if (tenant->quota < -1)
         return fail(INVALID, "a quota cannot be negative");
     return json_object_get(call->request, "owner") ? account_check_principal(call, tenant->owner)
@@ -48,22 +51,41 @@ status op_tenant_add(struct call *call)
     return added == CONFLICT ? fail(CONFLICT, "the tenant %s exists already", tenant.name) : added;
 }
 
+/* Policies can rest on the groups that a tenant's owner keeps, so an administrator cannot take
+ * over. */
+static status check_handover(struct call *call, const struct tenant *tenant)
+{
+    bool in_use;
+
+    if (strcmp(tenant->owner, call->session->principal) == 0)
+        return OK;
+    TRY(db_exists(call->db, SQL("SELECT 1 FROM dataset WHERE tenant = ?1", VAL(tenant->name)),
+                  &in_use));
+    if (!in_use && (call->roles & ROLE_ADMIN))
+        return OK;
+    if (!call->session->recovery)
+        return fail(DENIED,
+                    "only %s, or the holder of the recovery key, can give away the tenant %s",
+                    tenant->owner, tenant->name);
+    return audit_override(call, tenant->owner);
+}
+
 status op_tenant_set(struct call *call)
 {
     char name[NAME_SIZE];
     struct tenant before;
-    bool in_use;
 
     TRY(MESSAGE_GET(call->request, {"name", INTO_TEXT(name)}));
     TRY(load(call, name, &before));
+    if (!(call->roles & ROLE_ADMIN)) {
+        if (json_object_get(call->request, "quota"))
+            return fail(DENIED, "only an administrator may set a quota");
+        TRY(tenant_require_owner(call, name));
+    }
     struct tenant after = before;
     TRY(take_changes(call, &after));
-
-    TRY(db_exists(call->db, SQL("SELECT 1 FROM dataset WHERE tenant = ?1", VAL(name)), &in_use));
-    if (in_use && strcmp(after.owner, before.owner) != 0 &&
-        strcmp(before.owner, call->session->principal) != 0)
-        return fail(DENIED, "the tenant %s has data sets, so only %s can give it away", name,
-                    before.owner);
+    if (strcmp(after.owner, before.owner) != 0)
+        TRY(check_handover(call, &before));
     return db_run(call->db, SQL("UPDATE tenant SET owner = ?2, quota = ?3 WHERE name = ?1",
                                 VAL(name), VAL(after.owner), VAL(after.quota)));
 }
@@ -95,14 +117,12 @@ status op_tenant_usage(struct call *call)
 {
     char name[NAME_SIZE];
     struct tenant tenant;
-    unsigned roles;
     bool reached;
 
     TRY(MESSAGE_GET(call->request, {"tenant", INTO_TEXT(name)}));
     TRY(load(call, name, &tenant));
-    TRY(account_roles(call, &roles));
     TRY(set_any_reached(call, name, &reached));
-    if (!reached && !(roles & ROLE_ADMIN))
+    if (!reached && !(call->roles & ROLE_ADMIN))
         return fail(DENIED, "%s has no rights in the tenant %s", call->session->principal, name);
     return put_usage(call, call->reply, name);
 }

@@ -1,5 +1,5 @@
 /* Every bit of a token, a receipt and a key's certificate is covered by its signature. */
-#include "security/token.h"
+#include "security/statement/token.h"
 
 #include "tests/unit/core/keys.h"
 

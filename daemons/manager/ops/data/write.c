@@ -1,0 +1,258 @@
+/* The first phase of a write: reserve quota, place segments, and take their receipts. */
+#include "common/base/text.h"
+#include "daemons/manager/ops/ops.h"
+#include "daemons/manager/rights/revocation.h"
+#include "daemons/manager/transfer/placement.h"
+#include "daemons/manager/transfer/plan.h"
+#include "daemons/manager/transfer/reclaim.h"
+#include "security/cipher/seal.h"
+
+/* Bounds what a writer can make the manager and the disk servers keep without storing anything. */
+enum { OPEN_SEGMENTS_MAX = 64 };
+
+status op_write_begin(struct call *call)
+{
+    struct lease lease = {.writes = true};
+    struct access access;
+    struct node existing;
+    struct public_key key;
+    uint64_t bytes;
+
+    TRY(dataset_requested_path(call, &lease.set, lease.path));
+    TRY(MESSAGE_GET(call->request, {"bytes", INTO(bytes)}));
+    TRY(access_open(&access, call, &lease.set));
+    TRY(access_require(&access, RIGHT_WRITE, lease.path));
+    /* The commit decides this too, but only after all the data has been sent. */
+    status found = dataset_find(call, &lease.set, lease.path, &existing);
+    TRY(if_any(found));
+    bool directory = found == OK && existing.entry.type == ENTRY_DIRECTORY;
+    if (found == OK && !directory)
+        TRY(access_require(&access, RIGHT_DELETE, lease.path));
+
+    TRY(lease_begin(call, &lease));
+    TRY(lease_reserve(call, &lease, bytes));
+    TRY(dataset_public_key(call, &lease.set, lease.epoch, &key));
+    return MESSAGE_PUT(call->reply, {"lease", VAL_RAW(lease.id)}, {"id", VAL_RAW(lease.set.id)},
+                       {"epoch", VAL(lease.epoch)}, {"key", VAL_RAW(key)},
+                       {"block_size", VAL(lease.set.block_size)}, {"directory", VAL(directory)},
+                       {"custody", VAL(lease.set.custody)});
+}
+
+status write_requested(struct call *call, struct lease *lease, struct access *access)
+{
+    TRY(lease_authorised(call, lease, access));
+    return lease->writes ? OK : fail(DENIED, "that transfer is not a write");
+}
+
+static status make_check_key(struct call *call, const struct id *segment, struct buffer *wrapped)
+{
+    AUTO(buffer_free) struct buffer sealed = {0};
+    struct check_key key;
+
+    random_fill(&key, sizeof key);
+    status result = keyring_wrap(call->manager->keyring, segment, SPAN_OF(key), wrapped);
+    if (result == OK)
+        result = box_seal(&sealed, &call->session->box, CHECK_KEY_LABEL, SPAN_OF(*segment),
+                          SPAN_OF(key));
+    WIPE(key);
+    TRY(result);
+    return MESSAGE_PUT(call->reply, {"check_key", VAL(buffer_span(&sealed))});
+}
+
+static status drop_segment(struct call *call, struct lease *lease, const struct segment *segment)
+{
+    if (segment->stored)
+        return fail(CONFLICT, "that segment is stored already");
+    lease->allocated -= MIN(lease->allocated, segment->bytes);
+    TRY(lease_save(call, lease));
+    return reclaim_segment(call, &segment->id);
+}
+
+/* A request that comes again replaces the segment whose plan was lost. */
+static status drop_earlier_try(struct call *call, struct lease *lease, struct id *attempt)
+{
+    struct segment earlier;
+    struct id id;
+
+    TRY(MESSAGE_GET(call->request, {"attempt", INTO_RAW(*attempt)}));
+    status found = DB_ROW(call->db,
+                          SQL("SELECT id FROM segment WHERE lease = ?1 AND attempt = ?2",
+                              VAL_RAW(lease->id), VAL_RAW(*attempt)),
+                          INTO_RAW(id));
+    if (found != OK)
+        return if_any(found);
+    TRY(segment_load(call->db, &id, &earlier));
+    return drop_segment(call, lease, &earlier);
+}
+
+status op_segment_add(struct call *call)
+{
+    AUTO(buffer_free) struct buffer check_key = {0};
+    struct lease lease;
+    struct access access;
+    struct planned_segment planned = {.segment.id = random_id()};
+    struct segment *segment = &planned.segment;
+    uint32_t runs;
+    uint64_t open;
+    json_t *avoid;
+    struct id attempt;
+
+    TRY(write_requested(call, &lease, &access));
+    TRY(drop_earlier_try(call, &lease, &attempt));
+    TRY(MESSAGE_GET(call->request, {"bytes", INTO(segment->bytes)}, {"runs", INTO(runs)}));
+    TRY(message_list(call->request, "avoid", PAGE_ENTRIES_MAX, &avoid));
+    if (runs == 0 || runs > MIN(segment->bytes, (uint32_t)SEGMENT_RUNS_MAX) ||
+        segment->bytes > SEGMENT_BYTES_MAX)
+        return fail(INVALID, "a segment holds up to %d bytes in up to %d runs", SEGMENT_BYTES_MAX,
+                    SEGMENT_RUNS_MAX);
+    TRY(DB_ROW(
+        call->db,
+        SQL("SELECT count(*) FROM segment WHERE lease = ?1 AND stored = 0", VAL_RAW(lease.id)),
+        INTO(open)));
+    if (open >= OPEN_SEGMENTS_MAX)
+        return fail(OVER_LIMIT, "a write can have at most %d segments open", OPEN_SEGMENTS_MAX);
+
+    lease.allocated += segment->bytes;
+    TRY(lease_reserve(call, &lease, lease.allocated));
+    TRY(place_segment(call, &lease.set, runs, avoid, segment));
+    segment->set = lease.set.id;
+    TEXT_COPY(segment->tenant, lease.set.tenant);
+    TRY(make_check_key(call, &segment->id, &check_key));
+    TRY(segment_insert(call->db, segment, &lease.id, &attempt, buffer_span(&check_key)));
+
+    for (unsigned group = 0; group < segment->shape.groups; group++)
+        planned.to[group] = segment->lengths[0];
+    return plan_put(call, &lease, &planned, 1);
+}
+
+static status own_segment(struct call *call, const struct lease *lease, struct segment *segment)
+{
+    struct id id;
+
+    TRY(MESSAGE_GET(call->request, {"segment", INTO_RAW(id)}));
+    TRY(OR_ELSE(DB_ROW(call->db, SQL("SELECT 1 FROM segment WHERE id = ?1 AND lease = ?2",
+                                     VAL_RAW(id), VAL_RAW(lease->id))),
+                DENIED, "that segment is not part of this write"));
+    return segment_load(call->db, &id, segment);
+}
+
+status op_segment_drop(struct call *call)
+{
+    struct lease lease;
+    struct segment segment;
+
+    TRY(lease_requested(call, &lease));
+    TRY(own_segment(call, &lease, &segment));
+    return drop_segment(call, &lease, &segment);
+}
+
+/* Records one lane. Without a receipt it lies nowhere, and whatever its server got is deleted. */
+static status take_lane(struct call *call, struct segment *segment, unsigned lane,
+                        const json_t *message, const struct digest *index, bool *durable)
+{
+    struct receipt receipt = {call->manager->keyring->root.sign,
+                              .shard = {segment->id, (uint8_t)lane}, .index = *index};
+    struct signature signature;
+
+    TRY(MESSAGE_GET(message, {"length", INTO(receipt.length)}));
+    if (receipt.length > segment->lengths[lane])
+        return fail(INVALID, "a lane is longer than its segment allows");
+    segment->lengths[lane] = receipt.length;
+
+    *durable = json_object_get(message, "receipt") != NULL;
+    if (*durable) {
+        TRY(MESSAGE_GET(message, {"receipt", INTO_RAW(signature)}));
+        TRY(if_any(DB_ROW(call->db,
+                          SQL("SELECT key FROM disk WHERE name = ?1", VAL(segment->disks[lane])),
+                          INTO_RAW(receipt.server))));
+        if (!*segment->disks[lane] || !receipt_holds(&receipt, &signature))
+            return fail(DENIED, "the receipt for lane %u is false", lane);
+    } else if (*segment->disks[lane]) {
+        TRY(revocation_add(call, &segment->id));
+        TRY(segment_doom_shard(call->db, segment, lane));
+    }
+    return db_run(call->db,
+                  SQL("UPDATE shard SET disk = ?3, length = ?4, index_digest = ?5"
+                      " WHERE segment = ?1 AND lane = ?2",
+                      VAL_RAW(segment->id), VAL(lane), VAL(*durable ? segment->disks[lane] : ""),
+                      VAL(receipt.length), VAL_RAW(*index)));
+}
+
+static status take_group(struct call *call, struct segment *segment, unsigned group,
+                         const json_t *message)
+{
+    struct layout layout = segment->shape.layout;
+    unsigned first = group * layout_width(layout);
+    unsigned durable_count = 0;
+    uint32_t longest = 0;
+    struct digest index;
+    json_t *lanes;
+
+    TRY(MESSAGE_GET(message, {"index", INTO_RAW(index)}));
+    TRY(message_list(message, "lanes", layout_width(layout), &lanes));
+    for (unsigned i = 0; i < layout_width(layout); i++) {
+        bool durable;
+        TRY(take_lane(call, segment, first + i, json_array_get(lanes, i), &index, &durable));
+        durable_count += durable;
+        if (i < layout.data)
+            longest = MAX(longest, segment->lengths[first + i]);
+        else if (segment->lengths[first + i] != longest)
+            return fail(INVALID, "a parity lane is not as long as the longest data lane");
+    }
+    if (durable_count < layout_quorum(layout))
+        return fail(UNAVAILABLE, "a group has %u durable lanes and needs %u", durable_count,
+                    layout_quorum(layout));
+    return OK;
+}
+
+static status take_runs(struct call *call, const struct lease *lease, const struct segment *segment)
+{
+    AUTO(buffer_free) struct buffer geometry = {0};
+    uint64_t bytes = 0;
+    uint64_t number;
+    json_t *runs;
+
+    TRY(message_list(call->request, "runs", SEGMENT_RUNS_MAX, &runs));
+    TRY(db_take_numbers(call->db, "run", json_array_size(runs), &number));
+    for (size_t i = 0; i < json_array_size(runs); i++) {
+        struct run run;
+        struct id object;
+        struct digest commitment;
+        uint64_t start;
+
+        TRY(MESSAGE_GET(json_array_get(runs, i), {"run", INTO(geometry)},
+                        {"object", INTO_RAW(object)}, {"start", INTO(start)},
+                        {"commitment", INTO_RAW(commitment)}));
+        TRY(run_decode(buffer_span(&geometry), &run));
+        if (!SAME(run.write, lease->id))
+            return fail(DENIED, "a run names blocks of another write");
+        TRY(run_check(&run, segment->shape, segment->lengths));
+        bytes += run.length;
+        TRY(db_run(call->db,
+                   SQL("INSERT INTO run VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8)", VAL(number + i),
+                       VAL_RAW(lease->id), VAL_RAW(object), VAL(start), VAL(run.length),
+                       VAL_RAW(commitment), VAL_RAW(segment->id), VAL(buffer_span(&geometry)))));
+    }
+    return bytes == segment->bytes ? OK : fail(INVALID, "the runs do not add up to their segment");
+}
+
+status op_segment_store(struct call *call)
+{
+    struct lease lease;
+    struct access access;
+    struct segment segment;
+    json_t *groups;
+
+    TRY(write_requested(call, &lease, &access));
+    TRY(own_segment(call, &lease, &segment));
+    if (segment.stored)
+        return OK; /* asked again, since the first reply was lost */
+
+    TRY(message_list(call->request, "groups", segment.shape.groups, &groups));
+    for (unsigned group = 0; group < segment.shape.groups; group++)
+        TRY(take_group(call, &segment, group, json_array_get(groups, group)));
+    TRY(take_runs(call, &lease, &segment));
+    TRY(revocation_horizon(call, &segment.writable_until));
+    return db_run(call->db, SQL("UPDATE segment SET stored = 1, writable_until = ?2 WHERE id = ?1",
+                                VAL_RAW(segment.id), VAL(segment.writable_until)));
+}

@@ -1,0 +1,148 @@
+/* The life of leases, and the quota that they reserve. */
+#include "daemons/manager/transfer/lease.h"
+
+#include "common/config/quantity.h"
+#include "common/system/clock.h"
+#include "daemons/manager/transfer/reclaim.h"
+
+enum { LEASES_MAX = 4096, AFTER_DISCONNECT = 10 * SECOND, AFTER_RESTART = MINUTE };
+
+status lease_begin(struct call *call, struct lease *lease)
+{
+    const struct session *session = call->session;
+    uint64_t count = 0;
+    struct id attempt;
+
+    /* If the reply to an earlier try was lost, its lease would hold on for the whole session. */
+    TRY(MESSAGE_GET(call->request, {"attempt", INTO_RAW(attempt)}));
+    status repeated = DB_ROW(call->db,
+                             SQL("SELECT id FROM lease WHERE holder = ?1 AND attempt = ?2",
+                                 VAL_RAW(session->holder), VAL_RAW(attempt)),
+                             INTO_RAW(lease->id));
+    TRY(repeated == OK ? lease_end(call, &lease->id) : if_any(repeated));
+
+    TRY(DB_ROW(call->db,
+               SQL("SELECT count(*) FROM lease WHERE holder = ?1", VAL_RAW(session->holder)),
+               INTO(count)));
+    if (count >= LEASES_MAX)
+        return fail(OVER_LIMIT, "a session can have at most %d transfers open", LEASES_MAX);
+
+    lease->id = random_id();
+    lease->epoch = lease->set.epoch;
+    lease->reserved = lease->allocated = lease->commits = 0;
+    return db_run(call->db,
+                  SQL("INSERT INTO lease VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, 0, 0, 0, ?10)",
+                      VAL_RAW(lease->id), VAL_RAW(session->holder), VAL(session->principal),
+                      VAL_RAW(lease->set.id), VAL(lease->set.tenant), VAL_PATH(lease->path),
+                      VAL(lease->writes), VAL(lease->epoch), VAL(NEVER), VAL_RAW(attempt)));
+}
+
+status lease_requested(struct call *call, struct lease *lease)
+{
+    TRY(MESSAGE_GET(call->request, {"lease", INTO_RAW(lease->id)}));
+    return OR_ELSE(
+        DB_ROW(call->db,
+               SQL("SELECT dataset, path, writes, epoch, reserved, allocated, commits FROM lease"
+                   " WHERE id = ?1 AND holder = ?2 AND principal = ?3",
+                   VAL_RAW(lease->id), VAL_RAW(call->session->holder),
+                   VAL(call->session->principal)),
+               INTO_RAW(lease->set.id), INTO_PATH(lease->path), INTO(lease->writes),
+               INTO(lease->epoch), INTO(lease->reserved), INTO(lease->allocated),
+               INTO(lease->commits)),
+        UNAVAILABLE, "the manager does not know this transfer, or has given it up: start it again");
+}
+
+status lease_authorised(struct call *call, struct lease *lease, struct access *access)
+{
+    TRY(lease_requested(call, lease));
+    TRY(dataset_load(call, &lease->set.id, &lease->set));
+    call_is_about(call, &lease->set, lease->path);
+    TRY(access_open(access, call, &lease->set));
+    if (lease->writes)
+        return access_require(access, RIGHT_WRITE, lease->path);
+
+    AUTO(rows_close)
+    struct rows rows =
+        db_rows(call->db, SQL("SELECT path FROM hold WHERE lease = ?1", VAL_RAW(lease->id)));
+    char path[PATH_SIZE];
+    while (ROWS_NEXT(&rows, INTO_PATH(path)))
+        TRY(access_require(access, RIGHT_READ, path));
+    return rows.result;
+}
+
+status tenant_usage(struct db *db, const char *tenant, uint64_t *used, int64_t *quota)
+{
+    return DB_ROW(
+        db,
+        SQL("SELECT used + (SELECT coalesce(sum(reserved), 0) FROM lease WHERE tenant = ?1),"
+            " quota FROM tenant WHERE name = ?1",
+            VAL(tenant)),
+        INTO(*used), INTO(*quota));
+}
+
+status lease_save(struct call *call, const struct lease *lease)
+{
+    return db_run(call->db,
+                  SQL("UPDATE lease SET reserved = ?2, allocated = ?3, commits = ?4 WHERE id = ?1",
+                      VAL_RAW(lease->id), VAL(lease->reserved), VAL(lease->allocated),
+                      VAL(lease->commits)));
+}
+
+status lease_reserve(struct call *call, struct lease *lease, uint64_t bytes)
+{
+    uint64_t used = 0;
+    int64_t quota = 0;
+
+    if (bytes > lease->reserved) {
+        TRY(tenant_usage(call->db, lease->set.tenant, &used, &quota));
+        /* Without a quota, sums must still stay within 64 bits. */
+        uint64_t limit = quota >= 0 ? (uint64_t)quota : INT64_MAX;
+        uint64_t left = limit - MIN(used, limit);
+        if (bytes - lease->reserved > left)
+            return fail(OVER_LIMIT,
+                        "%s more do not fit the quota of the tenant %s: %s of %s are free",
+                        size_text(bytes - lease->reserved).text, lease->set.tenant,
+                        size_text(left).text, size_text(limit).text);
+        lease->reserved = bytes;
+    }
+    return lease_save(call, lease);
+}
+
+status lease_end(struct call *call, const struct id *id)
+{
+    bool writes = false;
+
+    TRY(if_any(DB_ROW(call->db,
+                      SQL("DELETE FROM lease WHERE id = ?1 RETURNING writes", VAL_RAW(*id)),
+                      INTO(writes))));
+    if (writes)
+        return reclaim_write(call, id);
+    return db_run(call->db, SQL("DELETE FROM hold WHERE lease = ?1", VAL_RAW(*id)));
+}
+
+static status set_expiry(struct call *call, int64_t expires)
+{
+    return db_run(call->db, SQL("UPDATE lease SET expires = ?2 WHERE holder = ?1",
+                                VAL_RAW(call->session->holder), VAL(expires)));
+}
+
+status leases_attach(struct call *call)
+{
+    return set_expiry(call, NEVER);
+}
+
+status leases_detach(struct call *call)
+{
+    const struct session *other;
+    TAILQ_FOREACH (other, &call->manager->sessions, next) {
+        if (!other->ended && other->role != ROLE_STRANGER &&
+            SAME(other->holder, call->session->holder))
+            return OK;
+    }
+    return set_expiry(call, call->now + AFTER_DISCONNECT);
+}
+
+status leases_await_holders(struct call *call)
+{
+    return db_run(call->db, SQL("UPDATE lease SET expires = ?1", VAL(call->now + AFTER_RESTART)));
+}

@@ -1,0 +1,25 @@
+/* Putting a plan's segments, disk servers and tokens into a reply. */
+#pragma once
+
+#include "daemons/manager/catalog/segment.h"
+#include "daemons/manager/transfer/lease.h"
+
+struct planned_segment {
+    struct segment segment;
+    /* What the tokens cover of each group's lanes. Nothing while `to` is 0. */
+    uint32_t from[LANES_MAX], to[LANES_MAX];
+};
+
+/* Sets "segments", "servers" and "lifetime". Every right that the tokens carry has been checked. */
+MUST_USE status plan_put(struct call *call, const struct lease *lease,
+                         const struct planned_segment *segments, size_t count);
+
+/* Signs a token whose server and ranges are set, within the limits of the call's decisions. */
+MUST_USE status plan_sign_token(struct call *call, const struct lease *lease, const char *disk,
+                                struct token *token, json_t *server);
+
+/* Names a token's server and ranges, so that a renewal can be held to what was issued. */
+struct id token_scope(const struct token *token);
+
+/* How long the call's tokens live. */
+int64_t plan_lifetime(const struct call *call);
