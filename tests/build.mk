@@ -31,6 +31,10 @@ EXTRA_DIST += bootstrap .clang-format .clang-tidy \
 	$(system_tests) tests/system/cluster.sh tests/system/large.sh \
 	tests/unit/unit.h
 
+# Lets tests/release.sh try what "make distcheck" installs, once the build tree is gone.
+installcheck-local:
+	test -z '$(SAVE_PREFIX)' || tar -cPf '$(SAVE_PREFIX)' '$(prefix)'
+
 .PHONY: bench print-cppflags
 
 bench: all

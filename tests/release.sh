@@ -4,13 +4,10 @@
 # shellcheck source=tests/harness.sh
 source "$(dirname "$0")/harness.sh"
 
-# Each case builds on the one before. SHEAF_PREFIXES, if set, keeps what they install.
+# Each case builds on the one before. SHEAF_PREFIX, if set, keeps what the clone installs.
 case_seconds=1800
 jobs=-j${JOBS:-$(nproc)}
-
-prefix() {
-    echo "${SHEAF_PREFIXES:-$work}/$1"
-}
+prefix=${SHEAF_PREFIX:-${SHEAF_WORK:-}/prefix}
 
 # What a clone will hold once the work tree is committed.
 files_of_a_clone() {
@@ -37,19 +34,19 @@ works_from() (
 )
 
 test_a_clone_builds_without_warnings_and_installs() {
-    rm -rf "$(prefix clone)"
+    rm -rf "$prefix"
     mkdir "$work/clone"
     files_of_a_clone | tar -C "$top" -cf - -T - | tar -C "$work/clone" -xf -
     cd "$work/clone"
     autoreconf --install
-    ./configure --enable-werror --prefix="$(prefix clone)"
+    ./configure --enable-werror --prefix="$prefix"
     make "$jobs" install
 }
 
-# These builds prove the packaging, so they are not optimised and run one quick test.
+# This build proves the packaging, so it is not optimised and runs one quick test.
 test_distcheck_passes() {
     make -C "$work/clone" "$jobs" distcheck DISTCHECK_CONFIGURE_FLAGS=CFLAGS=-O0 \
-        TESTS=tests/system/demo.sh
+        check_PROGRAMS= TESTS=tests/system/demo.sh SAVE_PREFIX="$work/installed.tar"
     mv "$work"/clone/sheaf-*.tar.gz "$work/archive.tar.gz"
 }
 
@@ -61,21 +58,18 @@ test_the_archive_lacks_no_file_of_a_clone() {
 
 test_what_a_clone_installed_works_without_it() {
     SHEAF_KEEP='' discard "$work/clone"
-    works_from "$(prefix clone)"
+    works_from "$prefix"
 }
 
+# distcheck built the archive and installed it. Put back just that, where it was.
 test_what_the_archive_installed_works_without_it() {
-    rm -rf "$(prefix archive)"
-    mkdir source
-    tar -C source --strip-components=1 -xf "$work/archive.tar.gz"
-    (cd source && ./configure --prefix="$(prefix archive)" CFLAGS=-O0 && make "$jobs" install)
-    rm -rf source
-    works_from "$(prefix archive)"
+    tar -xPf "$work/installed.tar"
+    works_from "$(echo "$work"/clone/sheaf-*/_inst)"
 }
 
 test_the_installed_programs_are_hardened() {
     local program
-    for program in "$(prefix clone)"/bin/* "$(prefix clone)/lib/libsheaf.so"; do
+    for program in "$prefix"/bin/* "$prefix/lib/libsheaf.so"; do
         readelf --wide --program-headers --dynamic --dyn-syms "$program" >elf
         grep -q GNU_RELRO elf
         grep -q BIND_NOW elf

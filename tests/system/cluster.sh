@@ -74,6 +74,7 @@ cluster_down() {
     [[ $(daemons) ]] || return 0
     signal_the_living CONT
     timeout 60 sheaf-admin -q local down "$cluster" || status=1
+    ((status == 0)) || tail -n 3 "$cluster"/*/log
     signal_the_living KILL
     no_sanitizer_report "$cluster"/*/log && return "$status"
 }
