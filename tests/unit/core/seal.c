@@ -14,7 +14,7 @@ static uint8_t block[SEALED];
 /* The example of docs/formats.md. */
 static struct block_name seal_sample(void)
 {
-    struct block_name name = {&key, &write_id, 7};
+    struct block_name name = {&key, &write_id, 7, 8192};
 
     ck_ok(security_start());
     FILL(secret, 1);
@@ -39,7 +39,7 @@ START_TEST(keys_and_blocks_match_the_stored_format)
 
     ck_hex(SPAN_OF(key), "5ac90ce40bbc2038dacbc61de0adb8a76104a30bb00c1d866a3dd9d1ebe205d0");
     ck_hex(SPAN_OF(commitment), "824dbd822d04b2f265f123320c289d034da82cbd9b5c2c355321e086b9763d71");
-    ck_hex(SPAN_OF(block), "c7ea9bdd8b43c793a7e4e8f2ce07f507aaf1be2bd5");
+    ck_hex(SPAN_OF(block), "c7ea9bdd8bd65132f2400409174c4e77e0eed2c9af");
     ck_ok(block_open(name, block, SEALED));
     ck_assert_mem_eq(block, "Sheaf", PLAIN);
 }
@@ -50,6 +50,16 @@ START_TEST(a_block_does_not_open_under_another_number)
     for (unsigned bit = 0; bit < 64; bit++) {
         struct block_name name = seal_sample();
         name.number ^= (uint64_t)1 << bit;
+        expect_closed(name);
+    }
+}
+END_TEST
+
+START_TEST(a_block_does_not_open_at_another_offset)
+{
+    for (unsigned bit = 0; bit < 64; bit++) {
+        struct block_name name = seal_sample();
+        name.offset ^= (uint64_t)1 << bit;
         expect_closed(name);
     }
 }
@@ -144,7 +154,7 @@ START_TEST(a_wrapped_key_opens_only_for_its_own_owner)
 END_TEST
 
 UNIT_MAIN(keys_and_blocks_match_the_stored_format, a_block_does_not_open_under_another_number,
-          a_block_does_not_open_as_part_of_another_write,
+          a_block_does_not_open_at_another_offset, a_block_does_not_open_as_part_of_another_write,
           a_block_does_not_open_with_the_key_of_another_object,
           a_block_that_is_cut_short_does_not_open, a_check_tag_matches_the_stored_format,
           a_write_secret_opens_only_for_its_own_origin_and_key,
