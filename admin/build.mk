@@ -1,5 +1,6 @@
 noinst_LTLIBRARIES += libadmin.la
 libadmin_la_SOURCES = \
+	admin/cli/audit.c admin/cli/audit.h \
 	admin/cli/command.c admin/cli/command.h \
 	admin/cli/help.c \
 	admin/cli/interrupt.c admin/cli/interrupt.h \
@@ -8,6 +9,8 @@ libadmin_la_SOURCES = \
 	admin/cli/parse.c \
 	admin/cli/progress.c admin/cli/progress.h \
 	admin/cli/reply.c admin/cli/reply.h \
+	admin/login/login.c admin/login/login.h \
+	admin/login/passphrase.c admin/login/passphrase.h \
 	admin/tree/draft.c admin/tree/draft.h \
 	admin/tree/target.c admin/tree/target.h \
 	admin/tree/unpack.c admin/tree/unpack.h \
@@ -17,10 +20,14 @@ bin_PROGRAMS += bin/sheaf
 bin_sheaf_LDADD = libadmin.la libagent.la
 bin_sheaf_SOURCES = \
 	admin/sheaf/account.c \
+	admin/sheaf/facts.c \
 	admin/sheaf/get.c \
+	admin/sheaf/grants.c \
+	admin/sheaf/keys.c \
 	admin/sheaf/main.c \
 	admin/sheaf/objects.c \
 	admin/sheaf/operand.c \
+	admin/sheaf/policy.c \
 	admin/sheaf/put.c \
 	admin/sheaf/sets.c \
 	admin/sheaf/verbs.h

@@ -20,7 +20,7 @@ if [[ -z ${SHEAF_BUILD:-} ]]; then
 fi
 SHEAF_BUILD=$(realpath -m "$SHEAF_BUILD")
 export SHEAF_BUILD LC_ALL=C PATH=$SHEAF_BUILD/bin:$PATH
-unset SHEAF_CONFIG SHEAF_IDENTITY
+unset SHEAF_CONFIG SHEAF_IDENTITY SHEAF_PASSPHRASE_FILE
 
 # A sanitizer's exit status must not pass for one of the tools' own.
 export ASAN_OPTIONS=exitcode=99:detect_leaks=1 UBSAN_OPTIONS=exitcode=99:print_stacktrace=1
@@ -160,6 +160,7 @@ run_tests() {
     names=$(sed -n 's/^test_\(\w*\)() {$/\1/p' "$self" | grep -F "$(printf '%s\n' "$@")") ||
         fail "no case of $0 matches: $*"
     work=$(realpath "$(mktemp -d)") count=0 failures=0 group=
+    export XDG_STATE_HOME=$work/state
     trap 'clean_up $?' EXIT
     trap 'exit 130' INT TERM HUP
     before_all

@@ -4,7 +4,13 @@
 #include "admin/cli/interrupt.h"
 #include "admin/cli/output.h"
 #include "common/config/quantity.h"
+#include "common/system/clock.h"
 #include "libclient/sheaf.h"
+#include "security/sandbox.h"
+
+#include <sys/stat.h>
+
+#define YEAR_10000 253402300800000
 
 status command_size(const struct command *command, enum option_id id, uint64_t *bytes)
 {
@@ -28,26 +34,53 @@ status command_number(const struct command *command, enum option_id id, unsigned
     return OK;
 }
 
-status command_connect_as(struct command *command, const char *config, const char *identity)
+status command_time(const struct command *command, enum option_id id, int64_t *time)
 {
-    TRY(sheaf_new(&command->session));
-    if (config)
-        TRY(sheaf_set_option(command->session, "config", config));
-    if (identity)
-        TRY(sheaf_set_option(command->session, "identity", identity));
-    interrupt_defer(command->session);
-    return sheaf_connect(command->session);
+    if (command_has(command, id) && time_parse(command->options[id], time) != OK)
+        return fail(INVALID, "%s: %s", option_table[id].name, error_text());
+    return OK;
 }
 
-status command_connect(struct command *command)
+status command_deadline(const struct command *command, enum option_id id, int64_t *time)
 {
-    return command_connect_as(command, command->options[OPTION_CONFIG],
-                              command->options[OPTION_IDENTITY]);
+    const char *text = command->options[id], *name = option_table[id].name;
+    int64_t now = clock_wall(), duration;
+
+    if (!text)
+        return OK;
+    /* The last parser to fail gives the message, so that must be the one that was meant. */
+    if (strpbrk(text, "-/:") || time_parse(text, time) == OK)
+        TRY(command_time(command, id, time));
+    else if (duration_parse(text, &duration) != OK)
+        return fail(INVALID, "%s: %s", name, error_text());
+    else if (__builtin_add_overflow(now, duration, time) || *time >= YEAR_10000)
+        return fail(INVALID, "%s: \"%s\" is too far off", name, text);
+    return *time > now ? OK : fail(INVALID, "%s: \"%s\" is not in the future", name, text);
+}
+
+status command_implies(const struct command *command, enum option_id given, enum option_id needed)
+{
+    if (command_has(command, given) && !command_has(command, needed))
+        return fail(INVALID, "%s needs %s %s", option_table[given].name, option_table[needed].name,
+                    option_table[needed].value);
+    return OK;
+}
+
+/* The file is renamed into place, which must not happen to a device or to /dev/stdout. */
+status command_check_output(const struct command *command)
+{
+    const char *path = command->options[OPTION_OUTPUT];
+    struct stat info;
+
+    if (strcmp(path, "-") == 0 || (lstat(path, &info) == 0 && !S_ISREG(info.st_mode)))
+        return fail(INVALID, "-o takes the name of a regular file, and \"%s\" is none", path);
+    return OK;
 }
 
 static status run(struct command *command, const struct tool *tool, int argc, char **argv)
 {
     TRY(interrupt_setup());
+    TRY(sandbox_hide_memory());
     TRY(command_parse(tool, argc, argv, command));
     output_style.json = command_has(command, OPTION_JSON);
     output_style.quiet = command_has(command, OPTION_QUIET);

@@ -15,6 +15,7 @@ struct verb {
     option_set options;   /* beside COMMON_OPTIONS */
     status (*run)(struct command *command);
     const char *summary;
+    option_set required; /* those of its options that must be given */
 };
 
 struct tool {
@@ -57,8 +58,13 @@ static inline bool command_has(const struct command *command, enum option_id id)
 MUST_USE status command_size(const struct command *command, enum option_id id, uint64_t *bytes);
 MUST_USE status command_number(const struct command *command, enum option_id id, unsigned least,
                                unsigned most, unsigned *number);
+MUST_USE status command_time(const struct command *command, enum option_id id, int64_t *time);
+/* A time to come, or how long it is until then. */
+MUST_USE status command_deadline(const struct command *command, enum option_id id, int64_t *time);
 
-/* Logs in as --config and --identity say. The session lasts until the verb has returned. */
-MUST_USE status command_connect(struct command *command);
-MUST_USE status command_connect_as(struct command *command, const char *config,
-                                   const char *identity);
+/* INVALID if the first option is given without the second. */
+MUST_USE status command_implies(const struct command *command, enum option_id given,
+                                enum option_id needed);
+
+/* INVALID unless --output names a place where a file can be put. */
+MUST_USE status command_check_output(const struct command *command);

@@ -29,14 +29,23 @@ static void list_options(FILE *out, const char *heading, option_set options)
     }
 }
 
-/* Of the verb's options, only the letters. Returns the number of characters. */
+/* Of the verb's options, only the letters and those that it needs. Returns the number of
+ * characters. */
 static int print_synopsis(FILE *out, const struct verb *verb)
 {
     int used = fprintf(out, "%s", verb->name);
     for (size_t id = 0; id < OPTION_COUNT; id++)
-        if ((verb->options & OPTION_BIT(id)) && option_table[id].letter)
+        if ((verb->options & ~verb->required & OPTION_BIT(id)) && option_table[id].letter)
             used += fprintf(out, " [-%c]", option_table[id].letter);
-    return used + (*verb->operands ? fprintf(out, " %s", verb->operands) : 0);
+    if (*verb->operands)
+        used += fprintf(out, " %s", verb->operands);
+    for (size_t id = 0; id < OPTION_COUNT; id++) {
+        const struct option_entry *option = &option_table[id];
+        if (verb->required & OPTION_BIT(id))
+            used += option->letter ? fprintf(out, " -%c %s", option->letter, option->value)
+                                   : fprintf(out, " %s %s", option->name, option->value);
+    }
+    return used;
 }
 
 static void help_with_verb(const struct tool *tool, const struct verb *verb, FILE *out)

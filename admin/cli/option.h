@@ -14,15 +14,41 @@ enum option_id {
     OPTION_LAYOUT,
     OPTION_BLOCK_SIZE,
     OPTION_POLICY,
+    OPTION_KEYS,
+    OPTION_PASSPHRASE,
+    OPTION_AS,
+    OPTION_RIGHT,
+    OPTION_AT,
+    OPTION_FROM,
+    OPTION_TO,
+    OPTION_PATH,
+    OPTION_RIGHTS,
+    OPTION_EXPIRES,
+    OPTION_MANAGER,
+    OPTION_OUTPUT,
+    OPTION_WRITER,
+    OPTION_REENCRYPT,
+    OPTION_VERIFY,
     OPTION_DISKS,
     OPTION_PORT,
     OPTION_TOKEN_LIFETIME,
+    OPTION_KEYTAB,
+    OPTION_SERVICE,
+    OPTION_CLIENT_CA,
+    OPTION_CLIENT_CRL,
+    OPTION_ADMIN,
     OPTION_OWNER,
     OPTION_QUOTA,
     OPTION_DOMAIN,
     OPTION_WAIT,
+    OPTION_RECOVERY_KEY,
     OPTION_CONFIG,
     OPTION_IDENTITY,
+    OPTION_KERBEROS,
+    OPTION_CERT,
+    OPTION_KEY,
+    OPTION_GRANT,
+    OPTION_PASSPHRASE_FILE,
     OPTION_JSON,
     OPTION_QUIET,
     OPTION_HELP,
@@ -35,8 +61,10 @@ _Static_assert(OPTION_COUNT <= 64, "an option_set has one bit for each option");
 
 #define OPTION_BIT(id) ((option_set)1 << (id))
 #define WITH(name) OPTION_BIT(OPTION_##name)
-#define COMMON_OPTIONS \
-    (WITH(CONFIG) | WITH(IDENTITY) | WITH(JSON) | WITH(QUIET) | WITH(HELP) | WITH(VERSION))
+#define LOGIN_OPTIONS                                                                        \
+    (WITH(CONFIG) | WITH(IDENTITY) | WITH(KERBEROS) | WITH(CERT) | WITH(KEY) | WITH(GRANT) | \
+     WITH(PASSPHRASE_FILE))
+#define COMMON_OPTIONS (LOGIN_OPTIONS | WITH(JSON) | WITH(QUIET) | WITH(HELP) | WITH(VERSION))
 
 struct option_entry {
     const char *name;  /* with its dashes */

@@ -89,6 +89,14 @@ status print_fields(const struct field_out *fields, size_t count)
     return print_json(object);
 }
 
+status print_word(const char *field, const char *word)
+{
+    if (output_style.json)
+        return PRINT_FIELDS({field, VAL(word)});
+    print_line("%s", word);
+    return OK;
+}
+
 status print_rendering(const json_t *object)
 {
     if (output_style.json)
@@ -118,6 +126,17 @@ status field_put_text(json_t *object, const char *field, struct span text)
     return MESSAGE_PUT(object, {hex_field, VAL(hex_encode(spelled, text))});
 }
 
+static const char *join_words(char out[CELL_SIZE], const json_t *words)
+{
+    *out = '\0';
+    for (size_t i = 0; i < json_array_size(words); i++) {
+        size_t used = strlen(out);
+        snprintf(out + used, CELL_SIZE - used, "%s%s", i > 0 ? "," : "",
+                 json_string_value(json_array_get(words, i)));
+    }
+    return out;
+}
+
 /* A NULL row is the heading. */
 static const char *cell_text(char out[CELL_SIZE], const json_t *row, const struct column *column)
 {
@@ -126,6 +145,8 @@ static const char *cell_text(char out[CELL_SIZE], const json_t *row, const struc
         return column->heading;
     if (json_is_string(value))
         return json_string_value(value);
+    if (json_is_array(value))
+        return join_words(out, value);
     if (json_is_boolean(value))
         return json_is_true(value) ? "yes" : "no";
     if (!json_is_integer(value))
@@ -168,6 +189,13 @@ status print_table(const json_t *rows, const struct column *columns, size_t coun
     for (size_t r = 0; r < row_count; r++)
         print_row(json_array_get(rows, r), columns, widths, count);
     return output_status();
+}
+
+void print_details_of(const json_t *row, const struct column *columns, size_t count)
+{
+    char cell[CELL_SIZE];
+    for (size_t i = 0; i < count; i++)
+        print_line("%-9s %s", columns[i].heading, cell_text(cell, row, &columns[i]));
 }
 
 status output_status(void)

@@ -27,6 +27,9 @@ MUST_USE status print_json(const json_t *object);
 #define PRINT_FIELDS(...) print_fields(LIST_OF(struct field_out, __VA_ARGS__))
 MUST_USE status print_fields(const struct field_out *fields, size_t count);
 
+/* A result that is one word: bare, or with --json as this field. */
+MUST_USE status print_word(const char *field, const char *word);
+
 /* A file as it was understood: indented, or on one line with --json. */
 MUST_USE status print_rendering(const json_t *object);
 
@@ -36,7 +39,7 @@ MUST_USE status print_rendering(const json_t *object);
  */
 MUST_USE status field_put_text(json_t *object, const char *field, struct span text);
 
-/* Numbers are shown as sizes, and null as "none". */
+/* Numbers are shown as sizes, lists of words with commas, and null as "none". */
 struct column {
     const char *heading, *field;
 };
@@ -44,6 +47,10 @@ struct column {
 /* An array of objects, in aligned columns or, with --json, one a line. */
 #define PRINT_TABLE(rows, ...) print_table(rows, LIST_OF(struct column, __VA_ARGS__))
 MUST_USE status print_table(const json_t *rows, const struct column *columns, size_t count);
+
+/* One object, with a line for each field and its heading before it. */
+#define PRINT_DETAILS(row, ...) print_details_of(row, LIST_OF(struct column, __VA_ARGS__))
+void print_details_of(const json_t *row, const struct column *columns, size_t count);
 
 /* Whether all writes so far succeeded. The second flushes first. */
 MUST_USE status output_status(void);
@@ -58,6 +65,11 @@ void complain(const char *format, ...) PRINTF_LIKE(1, 2);
 
 /* Shows a line on standard error until the next one, or any message, replaces it. "" clears it. */
 void status_line(const char *text);
+
+static inline const char *decision_word(bool permit)
+{
+    return permit ? "permit" : "deny";
+}
 
 /* The ending of a regular noun, for `count` of them. */
 static inline const char *plural(uint64_t count)

@@ -184,6 +184,10 @@ static status check_use(const struct command *command)
     if (!fits_synopsis(verb->operands, command->operand_count))
         return fail(INVALID, "\"%s\" takes %s: see \"%s %s --help\"", verb->name,
                     *verb->operands ? verb->operands : "no operands", tool, verb->name);
+    for (size_t id = 0; id < OPTION_COUNT; id++)
+        if (!command->options[id] && (verb->required & OPTION_BIT(id)))
+            return fail(INVALID, "\"%s\" needs %s %s: %s", verb->name, option_table[id].name,
+                        option_table[id].value, option_table[id].summary);
     return OK;
 }
 

@@ -11,6 +11,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <poll.h>
 #include <signal.h>
 #include <spawn.h>
@@ -59,20 +60,39 @@ void daemon_signal(const struct daemon *daemon, int number)
 /* Adds a NUL. */
 static bool load_text(const char *path, struct buffer *text)
 {
-    bool loaded = file_load(path, 64 * KIB, text) == OK;
+    bool loaded = file_load(path, 16 * MIB, text) == OK;
     buffer_put_u8(text, 0);
     return loaded && !text->failed;
 }
 
+/* Devices are not compared, since some file systems give stat() another number than this list. */
+static bool holds_lock(pid_t pid, ino_t directory)
+{
+    AUTO(buffer_free) struct buffer locks = {0};
+    char pattern[64];
+
+    snprintf(pattern, sizeof pattern, "* FLOCK * %d *:%ju *", pid, (uintmax_t)directory);
+    if (!load_text("/proc/locks", &locks))
+        return false;
+    for (char *rest = (char *)locks.data, *line; (line = strsep(&rest, "\n"));)
+        if (fnmatch(pattern, line, 0) == 0)
+            return true;
+    return false;
+}
+
+/* A daemon hides its working directory, so one with a relative path is known by what it locks. */
 static bool is_own_config(const struct daemon *daemon, pid_t pid, const char *argument)
 {
-    char own[PATH_MAX], relative[PATH_MAX];
+    bool relative = *argument != '/';
+    char own[PATH_MAX];
     struct stat a, b;
 
-    return daemon_path(daemon, "config.json", own) == OK &&
-           text_format(relative, sizeof relative, "/proc/%d/cwd/%s", pid, argument) == OK &&
-           stat(own, &a) == 0 && stat(*argument == '/' ? argument : relative, &b) == 0 &&
-           a.st_dev == b.st_dev && a.st_ino == b.st_ino;
+    if (daemon_path(daemon, relative ? daemon->store : "config.json", own) != OK ||
+        stat(own, &a) != 0)
+        return false;
+    if (relative)
+        return holds_lock(pid, a.st_ino);
+    return stat(argument, &b) == 0 && a.st_dev == b.st_dev && a.st_ino == b.st_ino;
 }
 
 static bool is_this_daemon(const struct daemon *daemon, pid_t pid, int process)

@@ -9,6 +9,7 @@
 
 struct daemon {
     const char *program;
+    const char *store;   /* the directory in its folder that it locks while it runs */
     const char *cluster; /* the absolute path of the cluster's directory; borrowed */
     char name[NAME_SIZE];
     int process; /* a pidfd, or -1 if it is not known to run */

@@ -3,12 +3,10 @@
 
 #include "common/base/text.h"
 #include "common/config/config.h"
-#include "common/config/quantity.h"
 #include "common/system/file.h"
 
 #include <errno.h>
 #include <netinet/in.h>
-#include <signal.h>
 #include <stdio.h>
 #include <sys/random.h>
 #include <sys/stat.h>
@@ -34,9 +32,10 @@ bool site_has(const struct site *site, const char *file)
 
 static struct daemon daemon_at(const struct site *site, unsigned index)
 {
-    struct daemon daemon = {"sheaf-managerd", site->path, "manager", .process = -1};
+    struct daemon daemon = {"sheaf-managerd", "state", site->path, "manager", .process = -1};
     if (index > 0) {
         daemon.program = "sheaf-diskd";
+        daemon.store = "data";
         snprintf(daemon.name, sizeof daemon.name, "disk%u", index);
     }
     return daemon;
@@ -197,20 +196,17 @@ status site_add_disk(struct site *site, const struct public_key *manager)
     return OK;
 }
 
-status site_set_token_lifetime(struct site *site, int64_t milliseconds)
+status site_configure_manager(struct site *site, const char *key, json_t *value, bool *changed)
 {
     AUTO(config_free) struct config file = {0};
-    const struct daemon *manager = &site->daemons[0];
-    json_auto_t *lifetime = json_string(duration_text(milliseconds).text);
     char path[PATH_MAX];
 
-    TRY(daemon_path(manager, "config.json", path));
+    TRY(daemon_path(&site->daemons[0], "config.json", path));
     TRY(config_load(path, &file));
-    if (json_equal(lifetime, json_object_get(file.json, "token_lifetime")))
+    if (!value || json_equal(value, json_object_get(file.json, key)))
         return OK; /* a rewrite would drop the user's comments */
-    if (json_object_set(file.json, "token_lifetime", lifetime) != 0)
+    if (json_object_set(file.json, key, value) != 0)
         return fail_memory();
-    TRY(save_json(manager, "config.json", file.json));
-    daemon_signal(manager, SIGHUP);
-    return OK;
+    *changed = true;
+    return save_json(&site->daemons[0], "config.json", file.json);
 }

@@ -4,6 +4,8 @@
 #include "admin/local/daemon.h"
 #include "common/system/net.h"
 
+#include <jansson.h>
+
 enum { SITE_DISKS_MAX = 99 };
 
 struct site {
@@ -35,5 +37,7 @@ MUST_USE status site_read_port(struct site *site);
 /* These write configs, with relative paths so that the directory can move. */
 MUST_USE status site_add_manager(struct site *site);
 MUST_USE status site_add_disk(struct site *site, const struct public_key *manager);
-/* Also tells a running manager. */
-MUST_USE status site_set_token_lifetime(struct site *site, int64_t milliseconds);
+
+/* Sets one key of the manager's config, unless `value` is NULL. Sets `*changed` only to true. */
+MUST_USE status site_configure_manager(struct site *site, const char *key, json_t *value,
+                                       bool *changed);

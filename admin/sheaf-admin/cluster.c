@@ -1,8 +1,10 @@
-/* The verbs on disk servers and their space: status, disk add, gc and agreement check. */
+/* The verbs on the cluster as a whole: its disk servers, their space, its log and its keys. */
 #include "admin/sheaf-admin/verbs.h"
 
+#include "admin/cli/audit.h"
 #include "admin/cli/interrupt.h"
 #include "admin/cli/output.h"
+#include "admin/cli/reply.h"
 #include "common/system/clock.h"
 #include "libclient/control.h"
 #include "policy/agreement.h"
@@ -83,6 +85,27 @@ status verb_gc(struct command *command)
     if (pending > 0)
         remark("more space is still to return; --wait waits for all of it");
     return OK;
+}
+
+status verb_audit(struct command *command)
+{
+    return audit_show(command, NULL);
+}
+
+status verb_keys_rotate(struct command *command)
+{
+    json_auto_t *reply = NULL, *result = json_object();
+    bool signing = command_has(command, OPTION_RECOVERY_KEY);
+
+    TRY(command_connect(command));
+    TRY(control_rotate_master(command->session));
+    remark("the manager has a new master key: back its state up again");
+    if (signing)
+        TRY(control_rotate_signer(command->session, &reply));
+    remark("%s", signing ? "it has new signing keys too"
+                         : "its signing keys stay: to replace them too, add --recovery-key");
+    TRY(MESSAGE_PUT(result, {"master", VAL((bool)true)}, {"signing", VAL(signing)}));
+    return reply_confirm(reply, result);
 }
 
 status verb_agreement_check(struct command *command)

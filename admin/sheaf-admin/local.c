@@ -7,13 +7,17 @@
 #include "admin/cli/interrupt.h"
 #include "admin/cli/output.h"
 #include "admin/local/site.h"
+#include "common/base/text.h"
 #include "common/config/calendar.h"
 #include "common/config/quantity.h"
 #include "common/system/clock.h"
 #include "common/system/file.h"
 #include "libclient/control.h"
 #include "libclient/session/config.h"
+#include "security/login/kerberos.h"
+#include "security/login/x509.h"
 
+#include <signal.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -27,27 +31,104 @@ enum {
 /* This file exists from a cluster's first step until it has its first data set. */
 static const char unfinished[] = "unfinished";
 
-/* What the options ask for; 0 where they are silent. */
+/* What the options ask for; 0 or NULL where they are silent. */
 struct wishes {
     unsigned disks, port;
-    int64_t token_lifetime;
+    json_t *token_lifetime, *kerberos, *x509; /* as the manager's config is to have them */
 };
+
+static void wishes_free(struct wishes *wishes)
+{
+    json_decref(wishes->token_lifetime);
+    json_decref(wishes->kerberos);
+    json_decref(wishes->x509);
+}
+
+/* Each wish passes the manager's own checks, since a config that it refuses must not be written. */
+
+static status wish_lifetime(const char *text, struct wishes *wishes)
+{
+    int64_t lifetime;
+
+    if (duration_parse(text, &lifetime) != OK)
+        return fail(INVALID, "--token-lifetime: %s", error_text());
+    if (lifetime < SECOND || lifetime > DAY)
+        return fail(INVALID, "--token-lifetime must be from 1s to 24h");
+    wishes->token_lifetime = json_string(duration_text(lifetime).text);
+    return wishes->token_lifetime ? OK : fail_memory();
+}
+
+/* In the config, a relative path would start beside it. Links stay, as their targets may change. */
+static status put_path(json_t *setting, const char *key, const char *path)
+{
+    AUTO(free_pointer) char *here = getcwd(NULL, 0);
+    char absolute[PATH_MAX];
+
+    if (*path == '/')
+        return MESSAGE_PUT(setting, {key, VAL(path)});
+    if (!here)
+        return fail(FAILED, "cannot tell where %s is: %m", path);
+    TRY(text_format(absolute, sizeof absolute, "%s/%s", here, path));
+    return MESSAGE_PUT(setting, {key, VAL(absolute)});
+}
+
+static status wish_kerberos(const char *keytab, const char *service, struct wishes *wishes)
+{
+    AUTO(kerberos_service_free) struct kerberos_service *trial = NULL;
+
+    TRY(kerberos_service_load(keytab, service, &trial));
+    wishes->kerberos = json_object();
+    TRY(put_path(wishes->kerberos, "keytab", keytab));
+    return MESSAGE_PUT(wishes->kerberos, {"service", VAL(service)});
+}
+
+static status wish_x509(const char *authorities, const char *crls, struct wishes *wishes)
+{
+    AUTO(x509_trust_free) struct x509_trust *trial = NULL;
+
+    TRY(x509_trust_load(authorities, crls ? crls : "", &trial));
+    wishes->x509 = json_object();
+    TRY(put_path(wishes->x509, "ca", authorities));
+    return crls ? put_path(wishes->x509, "crl", crls) : OK;
+}
 
 static status read_wishes(const struct command *command, struct wishes *wishes)
 {
-    const char *lifetime = command->options[OPTION_TOKEN_LIFETIME];
+    const char *const *options = command->options;
 
     TRY(command_number(command, OPTION_DISKS, 1, SITE_DISKS_MAX, &wishes->disks));
     TRY(command_number(command, OPTION_PORT, 1, UINT16_MAX, &wishes->port));
-    if (lifetime && duration_parse(lifetime, &wishes->token_lifetime) != OK)
-        return fail(INVALID, "--token-lifetime: %s", error_text());
-    /* The manager's own bounds: a config that it refuses must not be written. */
-    if (lifetime && (wishes->token_lifetime < SECOND || wishes->token_lifetime > DAY))
-        return fail(INVALID, "--token-lifetime must be from 1s to 24h");
+    TRY(command_implies(command, OPTION_KEYTAB, OPTION_SERVICE));
+    TRY(command_implies(command, OPTION_SERVICE, OPTION_KEYTAB));
+    TRY(command_implies(command, OPTION_CLIENT_CRL, OPTION_CLIENT_CA));
+    if (options[OPTION_TOKEN_LIFETIME])
+        TRY(wish_lifetime(options[OPTION_TOKEN_LIFETIME], wishes));
+    if (options[OPTION_KEYTAB])
+        TRY(wish_kerberos(options[OPTION_KEYTAB], options[OPTION_SERVICE], wishes));
+    if (options[OPTION_CLIENT_CA])
+        TRY(wish_x509(options[OPTION_CLIENT_CA], options[OPTION_CLIENT_CRL], wishes));
     return OK;
 }
 
 /* The manager */
+
+static status apply_wishes(struct site *site, const struct wishes *wishes)
+{
+    struct daemon *manager = &site->daemons[0];
+    bool reload = false, restart = false;
+
+    TRY(site_configure_manager(site, "token_lifetime", wishes->token_lifetime, &reload));
+    /* Its sandbox keeps a running manager from files that its config did not name at the start. */
+    TRY(site_configure_manager(site, "kerberos", wishes->kerberos, &restart));
+    TRY(site_configure_manager(site, "x509", wishes->x509, &restart));
+    if (restart) {
+        daemon_ask_to_stop(manager);
+        return daemon_await_stop(manager, clock_steady() + STOP_WITHIN);
+    }
+    if (reload)
+        daemon_signal(manager, SIGHUP);
+    return OK;
+}
 
 static status configure_manager(struct site *site, const struct wishes *wishes)
 {
@@ -67,7 +148,7 @@ static status configure_manager(struct site *site, const struct wishes *wishes)
         TRY(file_save(marker, span_of_text(""), 0644, FILE_REPLACE));
         TRY(site_add_manager(site));
     }
-    return wishes->token_lifetime > 0 ? site_set_token_lifetime(site, wishes->token_lifetime) : OK;
+    return apply_wishes(site, wishes);
 }
 
 static status make_owner(const struct site *site, struct key_word *word)
@@ -116,6 +197,19 @@ static status wait_a_moment(const struct daemon *late, int64_t deadline)
                 START_WITHIN / SECOND);
 }
 
+static status record_service(const struct site *site, const char *service)
+{
+    AUTO(client_config_free) struct client_config config = {0};
+    char client[PATH_MAX];
+
+    TRY(site_path(site, "client.json", client));
+    TRY(client_config_load(client, &config));
+    if (strcmp(config.service, service) == 0)
+        return OK;
+    return client_config_save(client, site_address(site, 0).text, &config.key, service,
+                              "owner.key");
+}
+
 static status start_manager(struct site *site, const struct public_key *key)
 {
     struct daemon *manager = &site->daemons[0];
@@ -125,7 +219,7 @@ static status start_manager(struct site *site, const struct public_key *key)
         TRY(daemon_keep_running(manager));
         char service[PRINCIPAL_SIZE];
         if (client_probe(site_address(site, 0).text, key, service) == OK)
-            return OK;
+            return record_service(site, service);
         TRY(wait_a_moment(manager, deadline));
     }
 }
@@ -265,7 +359,7 @@ static status announce(const struct site *site, const struct public_key *manager
 status verb_local_up(struct command *command)
 {
     AUTO(site_close) struct site site = SITE_NONE;
-    struct wishes wishes = {0};
+    AUTO(wishes_free) struct wishes wishes = {0};
     struct public_key manager;
     struct error error = {0};
 

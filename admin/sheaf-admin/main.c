@@ -2,19 +2,24 @@
 #include "admin/sheaf-admin/verbs.h"
 
 static const struct verb verbs[] = {
-    {"local up", "DIR", WITH(DISKS) | WITH(PORT) | WITH(TOKEN_LIFETIME), verb_local_up,
-     "start a whole cluster on this machine"},
+    {"local up", "DIR",
+     WITH(DISKS) | WITH(PORT) | WITH(TOKEN_LIFETIME) | WITH(KEYTAB) | WITH(SERVICE) |
+         WITH(CLIENT_CA) | WITH(CLIENT_CRL),
+     verb_local_up, "start a whole cluster on this machine"},
     {"local down", "DIR", 0, verb_local_down, "stop it, and keep its data"},
     {"status", "", 0, verb_status, "show the cluster's health and disk servers"},
-    {"user add", "NAME KEY", 0, verb_user_add, "let a key log in as user:NAME"},
-    {"user remove", "NAME", 0, verb_user_remove, "end a user's access"},
+    {"user add", "NAME KEY", WITH(ADMIN) | WITH(RECOVERY_KEY), verb_user_add,
+     "let a key log in as user:NAME"},
+    {"user remove", "NAME|PRINCIPAL", 0, verb_user_remove, "end a user's access"},
     {"user list", "", 0, verb_user_list, "list the users and their keys"},
     {"tenant add", "NAME", WITH(OWNER) | WITH(QUOTA), verb_tenant_add, "make a tenant"},
-    {"tenant set", "NAME", WITH(OWNER) | WITH(QUOTA), verb_tenant_set,
+    {"tenant set", "NAME", WITH(OWNER) | WITH(QUOTA) | WITH(RECOVERY_KEY), verb_tenant_set,
      "change a tenant's owner or quota"},
     {"tenant list", "", 0, verb_tenant_list, "list the tenants and their use"},
     {"disk add", "NAME KEY", WITH(DOMAIN), verb_disk_add, "enrol a disk server by its key"},
     {"gc", "", WITH(WAIT), verb_gc, "return the space of removed data"},
+    {"audit", "", WITH(VERIFY), verb_audit, "print the cluster's own log"},
+    {"keys rotate", "", WITH(RECOVERY_KEY), verb_keys_rotate, "replace the manager's own keys"},
     {"agreement check", "FILE", 0, verb_agreement_check,
      "print an agreement as it is understood, offline"},
 };

@@ -4,7 +4,7 @@
 #include "admin/cli/output.h"
 #include "admin/cli/reply.h"
 #include "common/format/name.h"
-#include "libclient/control.h"
+#include "policy/policy.h"
 
 status verb_user_add(struct command *command)
 {
@@ -14,36 +14,30 @@ status verb_user_add(struct command *command)
     TRY(name_check("user", name));
     TRY(public_key_parse(command->operands[1], &key));
     TRY(command_connect(command));
-    return SESSION_ASK(command->session, "user.add", NULL, {"name", VAL(name)},
-                       {"key", VAL_RAW(key)});
+    return ASK_TO_REVOKE(command->session, "user.add", {"name", VAL(name)}, {"key", VAL_RAW(key)},
+                         {"admin", VAL(command_has(command, OPTION_ADMIN))});
 }
 
 status verb_user_remove(struct command *command)
 {
     const char *name = command->operands[0];
-    json_auto_t *reply = NULL;
 
-    TRY(name_check("user", name));
+    TRY(strchr(name, ':') ? principal_check(name) : name_check("user", name));
     TRY(command_connect(command));
-    TRY(SESSION_ASK(command->session, "user.remove", &reply, {"name", VAL(name)}));
-    return reply_warn_unreached(reply);
+    TRY(ASK_TO_REVOKE(command->session, "user.remove", {"name", VAL(name)}));
+    if (auth_of_principal(name) & (AUTH_KRB5 | AUTH_X509))
+        remark("its sessions and grants have ended, but only its authority can stop a new login");
+    return OK;
 }
 
-typedef status row_maker(const json_t *entry, json_t *row);
-
-/* Asks for a list, and appends to `rows` what is to be shown of each entry. */
 static status fetch_rows(struct command *command, const char *op, const char *field,
                          row_maker *make_row, json_t *rows)
 {
     json_auto_t *reply = NULL;
-    json_t *entries;
 
     TRY(command_connect(command));
     TRY(ask_plainly(command->session, op, &reply));
-    TRY(message_list(reply, field, SIZE_MAX, &entries));
-    for (size_t i = 0; i < json_array_size(entries); i++)
-        TRY(make_row(json_array_get(entries, i), message_append(rows)));
-    return OK;
+    return reply_rows(reply, field, make_row, rows);
 }
 
 static status user_row(const json_t *user, json_t *row)

@@ -1,7 +1,7 @@
 /* The verbs of sheaf-admin(1). */
 #pragma once
 
-#include "admin/cli/command.h"
+#include "admin/login/login.h"
 
 #include <jansson.h>
 
@@ -21,6 +21,8 @@ MUST_USE status verb_tenant_list(struct command *command);
 MUST_USE status verb_status(struct command *command);
 MUST_USE status verb_disk_add(struct command *command);
 MUST_USE status verb_gc(struct command *command);
+MUST_USE status verb_audit(struct command *command);
+MUST_USE status verb_keys_rotate(struct command *command);
 MUST_USE status verb_agreement_check(struct command *command);
 
 /* Sends a request that has no fields. The caller owns `*reply`. */

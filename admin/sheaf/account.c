@@ -1,8 +1,10 @@
-/* Becoming a user of a cluster: keygen, pubkey, connect and whoami. */
+/* Becoming a user of a cluster: keygen, pubkey, connect, whoami and rekey. */
 #include "admin/sheaf/verbs.h"
 
 #include "admin/cli/interrupt.h"
 #include "admin/cli/output.h"
+#include "admin/cli/reply.h"
+#include "admin/login/passphrase.h"
 #include "common/base/text.h"
 #include "common/system/file.h"
 #include "common/system/net.h"
@@ -12,33 +14,27 @@
 #include <errno.h>
 #include <unistd.h>
 
-static status print_word(const char *field, const char *word)
-{
-    if (output_style.json)
-        return PRINT_FIELDS({field, VAL(word)});
-    print_line("%s", word);
-    return OK;
-}
-
 status verb_keygen(struct command *command)
 {
     AUTO(identity_free) struct identity *identity = NULL;
+    AUTO(passphrase_wipe) struct passphrase passphrase = {0};
+    const char *path = command->operands[0];
 
+    if (command_has(command, OPTION_PASSPHRASE) || command_has(command, OPTION_PASSPHRASE_FILE))
+        TRY(passphrase_choose(command, path, &passphrase));
     interrupt_defer(NULL); /* lest a copy of the secret stay under a temporary name */
     TRY(identity_generate(&identity));
-    TRY(identity_save(identity, command->operands[0], NULL));
+    TRY(identity_save(identity, path, passphrase_text(&passphrase)));
     return print_word("key", public_key_word(identity_public(identity)).text);
 }
 
 status verb_pubkey(struct command *command)
 {
     AUTO(identity_free) struct identity *identity = NULL;
-    const char *given =
-        command->operand_count > 0 ? command->operands[0] : command->options[OPTION_IDENTITY];
-    char path[PATH_MAX];
 
-    TRY(client_identity_path(command->options[OPTION_CONFIG], given, path, sizeof path));
-    TRY(identity_load(path, NULL, &identity));
+    if (command->operand_count > 0)
+        command->options[OPTION_IDENTITY] = command->operands[0];
+    TRY(command_identity(command, &identity));
     return print_word("key", public_key_word(identity_public(identity)).text);
 }
 
@@ -83,7 +79,10 @@ status verb_connect(struct command *command)
     TRY(client_config_save(config, address, &manager, service, identity));
     TRY(path_beside(identity_file, config, identity));
     remark("%s holds that key; wrote %s", address, config);
-    if (access(identity_file, F_OK) != 0)
+    if (*service)
+        remark("it takes Kerberos logins, as %s", service);
+    bool by_key = !command_has(command, OPTION_KERBEROS) && !command_has(command, OPTION_CERT);
+    if (by_key && access(identity_file, F_OK) != 0)
         remark("next, run \"sheaf keygen %s\" and send what it prints to the administrator",
                identity_file);
     if (!output_style.json)
@@ -99,4 +98,16 @@ status verb_whoami(struct command *command)
 {
     TRY(command_connect(command));
     return print_word("principal", sheaf_principal(command->session));
+}
+
+status verb_rekey(struct command *command)
+{
+    struct public_key key;
+
+    TRY(public_key_parse(command->operands[0], &key));
+    TRY(command_connect(command));
+    TRY(ASK_TO_REVOKE(command->session, "user.rekey", {"key", VAL_RAW(key)}));
+    remark("%s now logs in with that key alone, and its grants have ended",
+           sheaf_principal(command->session));
+    return OK;
 }

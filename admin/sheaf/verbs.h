@@ -1,7 +1,7 @@
 /* The verbs of sheaf(1), and how they read an object's name. */
 #pragma once
 
-#include "admin/cli/command.h"
+#include "admin/login/login.h"
 #include "common/format/name.h"
 
 /* account.c */
@@ -9,6 +9,7 @@ MUST_USE status verb_keygen(struct command *command);
 MUST_USE status verb_pubkey(struct command *command);
 MUST_USE status verb_connect(struct command *command);
 MUST_USE status verb_whoami(struct command *command);
+MUST_USE status verb_rekey(struct command *command);
 
 /* put.c, get.c */
 MUST_USE status verb_put(struct command *command);
@@ -23,9 +24,43 @@ MUST_USE status verb_mv(struct command *command);
 /* sets.c */
 MUST_USE status verb_create(struct command *command);
 MUST_USE status verb_usage(struct command *command);
+MUST_USE status verb_audit(struct command *command);
+
+/* policy.c */
 MUST_USE status verb_policy_check(struct command *command);
 MUST_USE status verb_policy_set(struct command *command);
 MUST_USE status verb_policy_show(struct command *command);
+MUST_USE status verb_policy_explain(struct command *command);
+MUST_USE status verb_stakeholder_add(struct command *command);
+MUST_USE status verb_stakeholder_remove(struct command *command);
+MUST_USE status verb_owner(struct command *command);
+
+/* Appends a policy file, or standard input for "-", once it has been checked and warned of. */
+MUST_USE status policy_text_load(const char *path, struct buffer *text);
+
+/* facts.c */
+MUST_USE status verb_group_add(struct command *command);
+MUST_USE status verb_group_remove(struct command *command);
+MUST_USE status verb_group_list(struct command *command);
+MUST_USE status verb_attribute_issue(struct command *command);
+MUST_USE status verb_attribute_add(struct command *command);
+MUST_USE status verb_attribute_revoke(struct command *command);
+MUST_USE status verb_attribute_list(struct command *command);
+
+/* grants.c */
+MUST_USE status verb_grant_issue(struct command *command);
+MUST_USE status verb_grant_narrow(struct command *command);
+MUST_USE status verb_grant_show(struct command *command);
+MUST_USE status verb_grant_revoke(struct command *command);
+MUST_USE status verb_grant_list(struct command *command);
+
+/* keys.c */
+MUST_USE status verb_keys_add(struct command *command);
+MUST_USE status verb_keys_remove(struct command *command);
+MUST_USE status verb_keys_list(struct command *command);
+MUST_USE status verb_keys_pin(struct command *command);
+MUST_USE status verb_keys_rotate(struct command *command);
+MUST_USE status verb_forget(struct command *command);
 
 /* operand.c */
 

@@ -33,6 +33,34 @@ test_up_starts_only_what_is_not_running() {
     equal "$(pid_of manager && pid_of disk1)" "$before"
 }
 
+# Root can look into any process, so as root this runs the programs as nobody.
+test_an_ordinary_user_finds_its_daemons_however_they_were_started() {
+    local pid user=()
+    mkdir -m 777 cluster home
+    if ((EUID == 0)); then
+        chmod o+x "$work" .
+        cp -r "$SHEAF_BUILD/bin" .
+        PATH=$PWD/bin:$PATH user=(setpriv --reuid=65534 --regid=65534 --clear-groups)
+    fi
+    use_cluster "$PWD/cluster"
+    export XDG_STATE_HOME=$PWD/home
+    "${user[@]}" sheaf-admin local up cluster --disks 1
+    signal TERM disk1
+    (cd cluster/disk1 && exec "${user[@]}" sheaf-diskd -f config.json 2>>log) &
+    pid=$!
+    echo "$pid" >cluster/disk1/pid
+    eventually grep -qE "FLOCK.* $pid " /proc/locks
+
+    cat cluster/*/pid >before
+    "${user[@]}" sheaf-admin local up cluster
+    cat cluster/*/pid | cmp - before
+    "${user[@]}" sheaf put before "$here"
+    "${user[@]}" sheaf get "$here" home/back
+    "${user[@]}" sheaf-admin local down cluster
+    has_ended "$(tail -n 1 before)"
+    ends_with 0 "$pid"
+}
+
 test_everything_survives_a_clean_restart() {
     local pid pids
     random_file data $((3 * MiB))

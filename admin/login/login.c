@@ -1,0 +1,82 @@
+/* Handing the login options to libsheaf, with a passphrase if a key file needs one. */
+#include "admin/login/login.h"
+
+#include "admin/cli/interrupt.h"
+#include "admin/login/passphrase.h"
+#include "libclient/control.h"
+#include "security/login/x509.h"
+
+#include <limits.h>
+
+/* libsheaf knows each by the same name, without the dashes. */
+#define SESSION_OPTIONS ((LOGIN_OPTIONS & ~WITH(PASSPHRASE_FILE)) | WITH(RECOVERY_KEY))
+
+static status find_identity(const struct command *command, char path[PATH_MAX])
+{
+    const char *const *options = command->options;
+
+    status found =
+        client_identity_path(options[OPTION_CONFIG], options[OPTION_IDENTITY], path, PATH_MAX);
+    /* Its holder need have no config, so the advice to make one would mislead. */
+    if (found != OK && options[OPTION_GRANT])
+        return fail(INVALID, "a grant is used with its holder's key: name that with --identity");
+    return found;
+}
+
+status command_identity(const struct command *command, struct identity **identity)
+{
+    AUTO(passphrase_wipe) struct passphrase passphrase = {0};
+    char path[PATH_MAX];
+
+    if (find_identity(command, path) != OK)
+        return fail(INVALID, "name your key file with --identity, since %s", error_text());
+    TRY(passphrase_obtain(command, identity_is_locked(path) ? path : NULL, &passphrase));
+    return identity_load(path, passphrase_text(&passphrase), identity);
+}
+
+/* A session has one passphrase, so this asks only about the first key that is locked. */
+static status unlock(const struct command *command, struct passphrase *passphrase)
+{
+    const char *x509_key = command->options[OPTION_KEY],
+               *recovery = command->options[OPTION_RECOVERY_KEY];
+    bool by_authority = x509_key || command_has(command, OPTION_KERBEROS);
+    char identity[PATH_MAX];
+
+    if (x509_key && x509_key_is_locked(x509_key))
+        return passphrase_obtain(command, x509_key, passphrase);
+    if (!by_authority || command_has(command, OPTION_IDENTITY)) {
+        TRY(find_identity(command, identity));
+        if (identity_is_locked(identity))
+            return passphrase_obtain(command, identity, passphrase);
+    }
+    return passphrase_obtain(command, recovery && identity_is_locked(recovery) ? recovery : NULL,
+                             passphrase);
+}
+
+static status connect_with(const struct command *command, struct sheaf **session)
+{
+    AUTO(passphrase_wipe) struct passphrase passphrase = {0};
+
+    TRY(command_implies(command, OPTION_CERT, OPTION_KEY));
+    TRY(command_implies(command, OPTION_KEY, OPTION_CERT));
+    TRY(unlock(command, &passphrase));
+    TRY(sheaf_new(session));
+    for (size_t id = 0; id < OPTION_COUNT; id++)
+        if (SESSION_OPTIONS & OPTION_BIT(id))
+            TRY(sheaf_set_option(*session, option_table[id].name + strlen("--"),
+                                 command->options[id]));
+    TRY(sheaf_set_option(*session, "passphrase", passphrase_text(&passphrase)));
+    interrupt_defer(*session);
+    return sheaf_connect(*session);
+}
+
+status command_connect(struct command *command)
+{
+    return connect_with(command, &command->session);
+}
+
+status command_connect_as(struct command *command, const char *config, const char *identity)
+{
+    struct command plain = {.options = {[OPTION_CONFIG] = config, [OPTION_IDENTITY] = identity}};
+    return connect_with(&plain, &command->session);
+}
