@@ -10,9 +10,15 @@ system_tests = \
 	tests/system/sizes.sh \
 	tests/system/redundancy.sh \
 	tests/system/access.sh \
+	tests/system/revocation.sh \
 	tests/system/space.sh \
 	tests/system/failures.sh \
 	tests/system/daemons.sh \
+	tests/system/keys.sh \
+	tests/system/consent.sh \
+	tests/system/logins.sh \
+	tests/system/grants.sh \
+	tests/system/audit.sh \
 	tests/system/tools.sh \
 	tests/system/secrecy.sh \
 	tests/system/demo.sh
@@ -29,6 +35,7 @@ EXTRA_DIST += bootstrap .clang-format .clang-tidy \
 	tests/bench/run tests/bench/cases.sh tests/bench/race.sh tests/bench/systems.sh \
 	tests/lint/analyser.sh tests/lint/interface.sh tests/lint/style.sh \
 	$(system_tests) tests/system/cluster.sh tests/system/large.sh \
+	tests/system/rights.sh tests/system/skew.c \
 	tests/unit/unit.h
 
 # Lets tests/release.sh try what "make distcheck" installs, once the build tree is gone.
