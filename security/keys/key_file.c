@@ -136,10 +136,16 @@ status identity_save(const struct identity *identity, const char *path, const ch
     return file_save(path, buffer_span(&line), 0600, FILE_CREATE);
 }
 
-static struct span without_mark(struct span text)
+/* All that matters is ASCII, so this undoes a byte-order mark and UTF-16 of either order. */
+static struct span as_ascii(struct buffer *file)
 {
-    skip(&text, "\xef\xbb\xbf");
-    return text;
+    size_t kept = 0;
+
+    for (size_t i = 0; i < file->length; i++) {
+        if (file->data[i] != 0 && (kept > 0 || file->data[i] < 0x80))
+            file->data[kept++] = file->data[i];
+    }
+    return (struct span){file->data, kept};
 }
 
 bool identity_is_locked(const char *path)
@@ -151,7 +157,7 @@ bool identity_is_locked(const char *path)
     if (stat(path, &info) != 0 || !S_ISREG(info.st_mode) ||
         private_file_load(path, KEY_FILE_MAX, &file) != OK)
         return false;
-    struct span text = without_mark(buffer_span(&file));
+    struct span text = as_ascii(&file);
     return skip(&text, LOCKED_PREFIX);
 }
 
@@ -183,6 +189,6 @@ status identity_load(const char *path, const char *passphrase, struct identity *
 
     TRY(security_start());
     TRY(private_file_load(path, KEY_FILE_MAX, &file));
-    status result = parse_key_file(without_mark(buffer_span(&file)), passphrase, identity);
+    status result = parse_key_file(as_ascii(&file), passphrase, identity);
     return result == OK ? OK : fail(result, "cannot use the key file %s: %s", path, error_text());
 }

@@ -209,6 +209,16 @@ test_the_terminal_asks_for_a_passphrase_and_does_not_show_it() {
     grep ' echo ' screen
 }
 
+test_a_key_file_survives_being_saved_as_utf_16() {
+    local encoding
+    umask 077
+    new_key plain
+    for encoding in UTF-16 UTF-16BE; do
+        sed 's/$/\r/' plain.key | iconv -t $encoding >saved.key
+        sheaf pubkey saved.key | cmp - plain.pub
+    done
+}
+
 test_a_key_file_that_others_can_read_is_refused() {
     new_user careless
     chmod o+r careless.key
