@@ -8,6 +8,7 @@
 #include <openssl/err.h>
 #include <openssl/pem.h>
 #include <openssl/x509v3.h>
+#include <sys/stat.h>
 
 #define LABEL "sheaf x509 login"
 
@@ -96,7 +97,11 @@ static status decode_chain(struct span chain, certificate_list **list)
 bool x509_key_is_locked(const char *key)
 {
     AUTO(buffer_free) struct buffer text = {0};
-    return private_file_load(key, KEY_FILE_MAX, &text) == OK &&
+    struct stat info;
+
+    /* A pipe can be read only once. */
+    return stat(key, &info) == 0 && S_ISREG(info.st_mode) &&
+           private_file_load(key, KEY_FILE_MAX, &text) == OK &&
            memmem(text.data, text.length, "ENCRYPTED", strlen("ENCRYPTED"));
 }
 

@@ -130,6 +130,7 @@ test_certificates_log_in_until_a_crl_revokes_them() {
     exits 4 certified alice whoami
     own_cluster --disks 2 --client-ca root.pem --client-crl crls.pem
     equal "$(certified alice whoami)" x509:CN=alice,O=Clinic
+    sheaf --cert alice.pem --key <(cat alice.key) whoami
     exits 4 certified outsider whoami
     exits 4 sheaf --cert alice.pem --key bob.key whoami
     exits 2 sheaf --cert alice.pem whoami
