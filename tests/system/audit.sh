@@ -44,8 +44,9 @@ test_decisions_and_changes_are_on_the_record() {
 
 # reported ACTION LEAST MOST: the bytes that disk servers have reported for $set.
 reported() {
-    sheaf --json audit "$set" | jq -es "map(select(.action == \"$1\" and .disk and .token) | .bytes) |
-        add >= $2 and add <= $3"
+    sheaf --json audit "$set" |
+        jq -es "map(select(.action == \"$1\" and .disk and .token) | .bytes) |
+            add >= $2 and add <= $3"
 }
 
 test_disk_servers_report_the_bytes_that_they_moved() {
@@ -72,8 +73,8 @@ test_a_changed_dropped_or_cut_off_record_is_detected() {
     sheaf audit demo/rolled-back --verify
 
     signal TERM manager
-    catalog "UPDATE audit SET record = CAST(replace(CAST(record AS TEXT), 'user:owner', 'user:other')
-                 AS BLOB) WHERE ${log[changed]} AND number = 2;
+    catalog "UPDATE audit SET record = CAST(replace(record, 'user:owner', 'user:other') AS BLOB)
+                 WHERE ${log[changed]} AND number = 2;
              DELETE FROM audit WHERE ${log[dropped]} AND number = 2;
              DELETE FROM audit WHERE ${log[cut]} AND number > 2;
              DELETE FROM audit WHERE ${log[rolled-back]} AND number > 2;

@@ -74,7 +74,8 @@ test_an_attribute_counts_only_from_the_authority_that_is_named() {
     as board "${issue[@]}" foreign "$alice" training=done --manager "$(<forger.pub)"
     exits 4 as alice attribute add foreign
 
-    SHEAF_CONFIG=/nonexistent as board "${issue[@]}" real "$alice" training=done --manager "$manager"
+    SHEAF_CONFIG=/nonexistent as board "${issue[@]}" real "$alice" training=done \
+        --manager "$manager"
     exits 4 as board attribute add real
     as alice attribute add real
     as alice attribute list | grep -F "$(<board.pub)"
@@ -89,7 +90,8 @@ test_a_condition_holds_only_at_its_times_and_in_its_networks() {
     enrol alice
     set_policy "$(permit "$alice" read 'name: "here", paths: ["open/file"],
             when: {networks: ["127.0.0.0/8"], after: "2000-01-01", auth: ["key"]}')" \
-        "$(permit "$alice" read 'name: "once", paths: ["open/inner"], when: {before: "2001-01-01"}')" \
+        "$(permit "$alice" read 'name: "once", paths: ["open/inner"],
+            when: {before: "2001-01-01"}')" \
         "$(permit "$alice" read 'name: "office", paths: ["closed"], when: {days: ["mon-fri"],
             hours: ["08:00-18:00"], zone: "Europe/Berlin", networks: ["192.0.2.0/24"]}')"
     reads open/file as alice

@@ -59,7 +59,8 @@ test_kerberos_logs_in_against_a_real_kdc() {
     exits 4 sheaf --kerberos whoami
     exits 2 cluster_up --keytab kdc/sheaf.keytab
     # MIT krb5 1.20 leaks the name that it does not find.
-    ASAN_OPTIONS+=:detect_leaks=0 exits 2 cluster_up --keytab kdc/bob.keytab --service sheaf/localhost@$realm
+    ASAN_OPTIONS+=:detect_leaks=0 \
+        exits 2 cluster_up --keytab kdc/bob.keytab --service sheaf/localhost@$realm
     cluster_up --keytab kdc/sheaf.keytab --service sheaf/localhost@$realm
     equal "$(sheaf --kerberos whoami)" "$alice"
 
