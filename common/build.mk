@@ -18,6 +18,7 @@ libcommon_la_SOURCES = \
 	common/system/log.c common/system/log.h \
 	common/system/loop.c common/system/loop.h \
 	common/system/net.c common/system/net.h \
+	common/system/pace.h \
 	common/system/thread.c common/system/thread.h
 
 include common/config/build.mk

@@ -7,22 +7,26 @@ libdaemon_la_SOURCES = daemons/daemon.c daemons/daemon.h
 bin_sheaf_diskd_SOURCES = daemons/disk/main.c
 bin_sheaf_diskd_LDADD = libdisk.la $(DAEMON_LIBS)
 libdisk_la_SOURCES = \
-	daemons/disk/connection.c daemons/disk/connection.h \
 	daemons/disk/gate.c daemons/disk/gate.h \
 	daemons/disk/heartbeat.c \
 	daemons/disk/ledger.c daemons/disk/ledger.h \
-	daemons/disk/read.c \
-	daemons/disk/request.c \
+	daemons/disk/serve/connection.c daemons/disk/serve/connection.h \
+	daemons/disk/serve/read.c \
+	daemons/disk/serve/request.c \
+	daemons/disk/serve/scheduler.c daemons/disk/serve/scheduler.h \
+	daemons/disk/serve/upload.c \
 	daemons/disk/server.c daemons/disk/server.h \
 	daemons/disk/settings.c daemons/disk/settings.h \
 	daemons/disk/store/disk.c daemons/disk/store/disk.h \
 	daemons/disk/store/draft.c daemons/disk/store/draft.h \
+	daemons/disk/store/scan.c \
 	daemons/disk/store/shard.c daemons/disk/store/shard.h \
 	daemons/disk/store/shard_format.c daemons/disk/store/shard_format.h \
-	daemons/disk/upload.c
+	daemons/disk/survey.c daemons/disk/survey.h \
+	daemons/disk/usage.c daemons/disk/usage.h
 
 bin_sheaf_managerd_SOURCES = daemons/manager/main.c
-bin_sheaf_managerd_LDADD = libmanager.la $(DAEMON_LIBS)
+bin_sheaf_managerd_LDADD = libmanager.la libclient.la $(DAEMON_LIBS)
 libmanager_la_LIBADD = $(SQLITE_LIBS)
 libmanager_la_SOURCES = \
 	daemons/manager/catalog/db.c daemons/manager/catalog/db.h \
@@ -33,8 +37,15 @@ libmanager_la_SOURCES = \
 	daemons/manager/dispatch.c \
 	daemons/manager/keyring.c daemons/manager/keyring.h \
 	daemons/manager/manager.c daemons/manager/manager.h \
+	daemons/manager/mend/balance.c \
+	daemons/manager/mend/chores.c daemons/manager/mend/chores.h \
+	daemons/manager/mend/group.c daemons/manager/mend/group.h \
+	daemons/manager/mend/judge.c \
+	daemons/manager/mend/mender.c daemons/manager/mend/mender.h \
+	daemons/manager/mend/repair.c \
+	daemons/manager/mend/rewrite.c \
+	daemons/manager/mend/watch.c daemons/manager/mend/watch.h \
 	daemons/manager/ops/accounts.c \
-	daemons/manager/ops/cluster.c \
 	daemons/manager/ops/consent/attributes.c \
 	daemons/manager/ops/consent/grants.c \
 	daemons/manager/ops/consent/groups.c \
@@ -47,8 +58,13 @@ libmanager_la_SOURCES = \
 	daemons/manager/ops/data/names.c \
 	daemons/manager/ops/data/read.c \
 	daemons/manager/ops/data/renew.c \
+	daemons/manager/ops/data/reserve.c \
+	daemons/manager/ops/data/resume.c \
 	daemons/manager/ops/data/write.c \
-	daemons/manager/ops/heartbeat.c \
+	daemons/manager/ops/disks/cluster.c \
+	daemons/manager/ops/disks/heartbeat.c \
+	daemons/manager/ops/disks/terms.c \
+	daemons/manager/ops/disks/upkeep.c \
 	daemons/manager/ops/login.c \
 	daemons/manager/ops/ops.h \
 	daemons/manager/ops/rotation.c \
@@ -66,4 +82,7 @@ libmanager_la_SOURCES = \
 	daemons/manager/transfer/lease.c daemons/manager/transfer/lease.h \
 	daemons/manager/transfer/placement.c daemons/manager/transfer/placement.h \
 	daemons/manager/transfer/plan.c daemons/manager/transfer/plan.h \
-	daemons/manager/transfer/reclaim.c daemons/manager/transfer/reclaim.h
+	daemons/manager/transfer/receipts.c daemons/manager/transfer/receipts.h \
+	daemons/manager/transfer/reclaim.c daemons/manager/transfer/reclaim.h \
+	daemons/manager/transfer/reservation.c daemons/manager/transfer/reservation.h \
+	daemons/manager/transfer/sites.c daemons/manager/transfer/sites.h

@@ -8,6 +8,7 @@ libclient_la_SOURCES = \
 	libclient/engine/cells.c \
 	libclient/engine/chunk.c libclient/engine/chunk.h \
 	libclient/engine/engine.c libclient/engine/engine.h \
+	libclient/engine/errand.c libclient/engine/errand.h \
 	libclient/engine/fetch.c libclient/engine/fetch.h \
 	libclient/engine/lanes.c \
 	libclient/engine/link.c libclient/engine/link.h \
@@ -22,6 +23,7 @@ libclient_la_SOURCES = \
 	libclient/read/page.c libclient/read/page.h \
 	libclient/read/stream.c libclient/read/stream.h \
 	libclient/read/unlock.c libclient/read/unlock.h \
+	libclient/reserve.c \
 	libclient/rights/audit.c \
 	libclient/rights/grant.c \
 	libclient/rights/rekey.c \
@@ -36,6 +38,7 @@ libclient_la_SOURCES = \
 	libclient/session/session.c libclient/session/session.h \
 	libclient/sheaf.h \
 	libclient/write/parcel.c \
+	libclient/write/resume.c \
 	libclient/write/source.c \
 	libclient/write/upload.c libclient/write/upload.h
 

@@ -87,7 +87,8 @@ struct sheaf_info {
 
 enum {
     SHEAF_RECURSIVE = 1,
-    SHEAF_DRY_RUN = 2 /* sheaf_remove(): check everything and remove nothing */
+    SHEAF_DRY_RUN = 2, /* sheaf_remove(): check everything and remove nothing */
+    SHEAF_RESUME = 4   /* sheaf_upload_file() */
 };
 
 /* A callback returns 0 to go on. Anything else ends the call, and becomes its result. */
@@ -171,6 +172,14 @@ SHEAF_CHECKED int sheaf_upload_bytes(struct sheaf_upload *upload, const char *pa
 SHEAF_CHECKED int sheaf_upload_finish(struct sheaf_upload *upload);
 void sheaf_upload_discard(struct sheaf_upload *upload);
 
+/*
+ * A whole upload of one file or pipe. If a large regular file breaks off, its durable segments are
+ * kept for an hour, and with SHEAF_RESUME a later call goes on from them if it has not changed.
+ */
+SHEAF_CHECKED int sheaf_upload_file(struct sheaf *session, const char *name,
+                                    const struct sheaf_attributes *attributes, int fd,
+                                    unsigned flags, sheaf_progress *report, void *context);
+
 /* For each object: begin, its authenticated bytes in order, end. Arguments last for the call. */
 struct sheaf_sink {
     sheaf_visit *begin;
@@ -188,6 +197,19 @@ SHEAF_CHECKED int sheaf_download(struct sheaf *session, const char *name, uint64
 /* `name` itself and then all that the caller may list below it, in byte order. */
 SHEAF_CHECKED int sheaf_download_tree(struct sheaf *session, const char *name,
                                       const struct sheaf_sink *sink);
+
+/* Guaranteed rates */
+
+struct sheaf_reservation;
+
+/*
+ * Books a rate for this session's later reads, or writes, at or below `name`. SHEAF_OVER_LIMIT,
+ * saying what is free, if the disk servers' agreed rates cannot carry it.
+ */
+SHEAF_CHECKED int sheaf_reserve(struct sheaf *session, const char *name, enum sheaf_open_mode mode,
+                                uint64_t bytes_per_second, struct sheaf_reservation **reservation);
+/* NULL is allowed. */
+void sheaf_unreserve(struct sheaf_reservation *reservation);
 
 #ifdef __cplusplus
 }

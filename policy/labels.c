@@ -153,3 +153,12 @@ const char *policy_spread(const struct policy *policy)
 {
     return policy && *policy->placement.spread ? policy->placement.spread : NULL;
 }
+
+bool policy_asks_for_tls(const struct policy *policy)
+{
+    for (size_t i = 0; policy && i < policy->count; i++) {
+        if (policy->conditions[i].limits.wire_tls)
+            return true;
+    }
+    return false;
+}

@@ -132,5 +132,8 @@ bool policy_may_reach(const struct stake *stakes, size_t count, const struct fac
 /* OK if a disk server with these labels may hold the data, else OVER_LIMIT and the reason. */
 MUST_USE status policy_admits(const struct policy *policy, const struct labels *labels);
 
+/* Whether any of its conditions has "wire": "tls", which then holds for repairs too. */
+bool policy_asks_for_tls(const struct policy *policy);
+
 /* The label in which the lanes of a group must all differ, or NULL. Borrowed. */
 const char *policy_spread(const struct policy *policy);

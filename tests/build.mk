@@ -21,6 +21,7 @@ system_tests = \
 	tests/system/audit.sh \
 	tests/system/tools.sh \
 	tests/system/secrecy.sh \
+	tests/system/catalog.sh \
 	tests/system/demo.sh
 TESTS += $(system_tests)
 check_PROGRAMS += tests/system/wiretap

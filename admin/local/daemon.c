@@ -266,8 +266,8 @@ status daemon_keep_running(struct daemon *daemon)
 
 void daemon_ask_to_stop(const struct daemon *daemon)
 {
+    daemon_signal(daemon, SIGCONT); /* a stopped process would never see the other */
     daemon_signal(daemon, SIGTERM);
-    daemon_signal(daemon, SIGCONT); /* a stopped process would never see it */
 }
 
 status daemon_await_stop(struct daemon *daemon, int64_t deadline)

@@ -39,6 +39,9 @@ struct disk_request {
     struct shape shape; /* DISK_SEAL */
 };
 
+/* A reply with this id answers nothing. It says that requests are waiting for their turn. */
+#define DISK_STILL_WAITING UINT32_MAX
+
 struct disk_reply {
     uint32_t id;
     status code;

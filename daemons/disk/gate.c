@@ -214,7 +214,8 @@ static struct verdict check_alive(struct pass *pass, const struct disk_request *
     if (pass->generation != gate->generation) {
         if (token->serial < gate->floor || !find_key(gate, token->key_number) ||
             is_revoked(gate, token, &token->subject) || is_revoked(gate, token, &token->set) ||
-            is_revoked(gate, token, &token->lease))
+            is_revoked(gate, token, &token->lease) ||
+            (token->reserved > 0 && is_revoked(gate, token, &token->reservation)))
             return stale("the token was revoked");
         pass->generation = gate->generation;
     }

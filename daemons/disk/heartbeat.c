@@ -9,6 +9,7 @@
 #include "common/system/log.h"
 #include "daemons/disk/server.h"
 #include "daemons/disk/store/shard.h"
+#include "daemons/disk/survey.h"
 #include "security/channel/exchange.h"
 
 enum { ANSWER_WITHIN = 20 * SECOND, RETRY_FIRST = 50, RETRY_LONGEST = SECOND };
@@ -21,6 +22,8 @@ struct contact {
     uint64_t serial; /* of the latest revocation that is in force here */
     json_t *deleted; /* since the latest heartbeat */
     bool answered;
+    struct digest terms; /* of those that the manager has been shown */
+    struct survey *survey;
 };
 
 static struct patience patience_of(const struct patron *patron, int64_t wait)
@@ -84,7 +87,7 @@ static status remove_shard(struct patron *patron, const struct shard_key *key)
 {
     uint64_t freed;
     LOCKED(&patron->naming);
-    status result = shard_remove(&patron->server->store, key, &freed);
+    status result = shard_remove(&patron->server->store, key, NULL, &freed);
     ledger_refund(&patron->ledger, key->tenant, freed);
     return result;
 }
@@ -115,6 +118,66 @@ static status obey_deletions(struct contact *contact, const json_t *reply)
     return OK;
 }
 
+/* Each manager sees the labels and its own entry, and nothing of the others. */
+static status put_terms(struct contact *contact, json_t *request)
+{
+    struct patron *patron = contact->patron;
+
+    LOCKED(&patron->lock);
+    struct span terms = buffer_span(&patron->terms);
+    struct digest digest = digest_of("sheaf terms", terms);
+    if (SAME(digest, contact->terms))
+        return OK;
+    contact->terms = digest;
+    struct signature signature = agreement_sign(terms, patron->server->identity);
+    return MESSAGE_PUT(request, {"agreement", VAL(terms)}, {"signature", VAL_RAW(signature)});
+}
+
+static status put_state(struct patron *patron, json_t *request)
+{
+    struct server *server = patron->server;
+    struct store_state state = store_measure(&server->store);
+    struct id run = server->run;
+    uint64_t user_bytes = atomic_exchange(&patron->user_bytes, 0);
+    bool writable = state.failed < server->store.wanted;
+
+    run.bytes[0] ^= (uint8_t)server->store.faults;
+    TRY(ledger_report(&patron->ledger, request));
+    return MESSAGE_PUT(request, {"address", VAL(server->settings.advertise)},
+                       {"free_bytes", VAL(state.free_bytes)}, {"failed_disks", VAL(state.failed)},
+                       {"writable", VAL(writable)}, {"run", VAL_RAW(run)},
+                       {"user_bytes", VAL(user_bytes)});
+}
+
+/* Files may have gone behind our back, so the accounts are counted again with each survey. */
+static status put_survey(struct contact *contact, json_t *request)
+{
+    struct patron *patron = contact->patron;
+    bool done = false;
+
+    if (contact->survey)
+        TRY(survey_report(contact->survey, request, &done));
+    if (!done)
+        return OK;
+    survey_stop(&contact->survey);
+    LOCKED(&patron->naming);
+    return ledger_count(&patron->ledger, &patron->server->store, &patron->key.sign, false);
+}
+
+static status obey_survey(struct contact *contact, const json_t *reply)
+{
+    uint64_t number = 0;
+    bool deep = false;
+
+    TRY(MESSAGE_GET(reply, {"survey", INTO(number), OPTIONAL}, {"deep", INTO(deep), OPTIONAL}));
+    if (contact->survey && survey_number(contact->survey) != number)
+        survey_stop(&contact->survey);
+    if (contact->survey || number == 0)
+        return OK;
+    return survey_start(&contact->patron->server->store, &contact->patron->key.sign, number, deep,
+                        &contact->survey);
+}
+
 static status beat(struct contact *contact)
 {
     struct patron *patron = contact->patron;
@@ -127,10 +190,10 @@ static status beat(struct contact *contact)
     for (size_t i = 0; i < use_count; i++)
         TRY(MESSAGE_APPEND(tokens, {"token", VAL_RAW(uses[i].token)},
                            {"bytes", VAL(uses[i].bytes)}));
-    TRY(MESSAGE_PUT(request, {"address", VAL(patron->server->settings.advertise)},
-                    {"used_bytes", VAL(ledger_used(&patron->ledger))},
-                    {"free_bytes", VAL(store_measure(&patron->server->store))},
-                    {"serial", VAL(contact->serial)}, {"deleted", VAL(contact->deleted)}));
+    TRY(put_terms(contact, request));
+    TRY(put_survey(contact, request));
+    TRY(put_state(patron, request));
+    TRY(MESSAGE_PUT(request, {"serial", VAL(contact->serial)}, {"deleted", VAL(contact->deleted)}));
     int64_t asked = clock_steady();
     TRY(exchange_call(contact->channel, "heartbeat", request, patience_of(patron, ANSWER_WITHIN),
                       &reply));
@@ -139,7 +202,8 @@ static status beat(struct contact *contact)
     gate_confirm_uses(&patron->gate, uses, use_count);
     /* Revocations first: they are what keeps a deleted shard from being written again. */
     TRY(learn(contact, reply, asked));
-    return obey_deletions(contact, reply);
+    TRY(obey_deletions(contact, reply));
+    return obey_survey(contact, reply);
 }
 
 static status stay_in_contact(struct contact *contact)
@@ -163,11 +227,6 @@ static status stay_in_contact(struct contact *contact)
     return OK;
 }
 
-static status count_shard(void *ledger, const struct shard_key *key, uint64_t size)
-{
-    return ledger_record(ledger, key->tenant, size);
-}
-
 void *heartbeat_main(void *argument)
 {
     struct patron *patron = argument;
@@ -175,19 +234,20 @@ void *heartbeat_main(void *argument)
     int64_t pause = RETRY_FIRST;
 
     patron->key_number = store_load_key_number(&patron->server->store, &patron->key.sign);
-    if (shard_scan(&patron->server->store, &patron->key.sign, count_shard, &patron->ledger) != OK)
+    if (ledger_count(&patron->ledger, &patron->server->store, &patron->key.sign, true) != OK)
         log_event("the accounts are incomplete: %s", error_text());
     do {
         struct contact contact = {.patron = patron, .deleted = json_array()};
         status result = stay_in_contact(&contact);
         channel_free(&contact.channel);
+        survey_stop(&contact.survey);
         json_decref(contact.deleted);
 
         if (result != OK && result != INTERRUPTED &&
             (contact.answered || strcmp(complaint, error_text()) != 0))
             log_event("no contact with the manager at %s: %s", contact.address, error_text());
         TEXT_COPY(complaint, error_text());
-        pause = contact.answered ? RETRY_FIRST : MIN(2 * pause, RETRY_LONGEST);
+        pause = contact.answered || result == OK ? RETRY_FIRST : MIN(2 * pause, RETRY_LONGEST);
     } while (net_wait(-1, 0, patience_of(patron, pause)) != INTERRUPTED);
     return NULL;
 }

@@ -3,6 +3,8 @@
 
 #include "common/base/text.h"
 #include "common/config/quantity.h"
+#include "common/format/message.h"
+#include "daemons/disk/store/shard.h"
 
 enum { TENANTS_MAX = 4096 };
 
@@ -91,4 +93,65 @@ uint64_t ledger_used(struct ledger *ledger)
 {
     LOCKED(&ledger->lock);
     return ledger->used;
+}
+
+void ledger_note_drafts(struct ledger *ledger, const char *tenant, int64_t change)
+{
+    LOCKED(&ledger->lock);
+    struct tenant_account *account = find(ledger, tenant);
+    if (account)
+        account->unsealed += (uint64_t)change;
+}
+
+static status count_shard(void *ledger, const struct shard_key *key, uint64_t size)
+{
+    return ledger_record(ledger, key->tenant, size);
+}
+
+status ledger_count(struct ledger *ledger, struct store *store, const struct sign_public *manager,
+                    bool at_start)
+{
+    AUTO(ledger_free) struct ledger counted;
+
+    ledger_init(&counted);
+    TRY(shard_scan(store, manager, at_start, count_shard, &counted));
+
+    LOCKED(&ledger->lock);
+    ledger->used = 0;
+    for (size_t i = 0; i < ledger->tenant_count; i++)
+        ledger->used += ledger->tenants[i].used = ledger->tenants[i].unsealed;
+    for (size_t i = 0; i < counted.tenant_count; i++)
+        TRY(book(ledger, counted.tenants[i].name, counted.tenants[i].used));
+    return OK;
+}
+
+status ledger_report(struct ledger *ledger, json_t *request)
+{
+    json_t *tenants = message_array(request, "tenants");
+    uint64_t total = 0;
+
+    LOCKED(&ledger->lock);
+    for (const struct tenant_account *account = ledger->tenants;
+         account < ledger->tenants + ledger->tenant_count; account++) {
+        uint64_t sealed = account->used - MIN(account->unsealed, account->used);
+        total += sealed;
+        if (sealed > 0 && ledger->entry && ledger->entry->lists_tenants)
+            TRY(MESSAGE_APPEND(tenants, {"name", VAL(account->name)}, {"used_bytes", VAL(sealed)}));
+    }
+    return MESSAGE_PUT(request, {"used_bytes", VAL(total)});
+}
+
+struct rates ledger_rates(struct ledger *ledger, const char *tenant)
+{
+    LOCKED(&ledger->lock);
+    if (!ledger->entry)
+        return (struct rates){0};
+
+    /* A tenant that is no longer covered can still read, within its manager's rate. */
+    struct terms all = ledger->entry->terms;
+    struct terms own;
+    if (agreement_tenant(ledger->entry, tenant, &own) != OK)
+        own = all;
+    uint64_t of_tenant = own.rate == NO_LIMIT ? 0 : own.rate;
+    return (struct rates){all.rate == NO_LIMIT ? 0 : all.rate, of_tenant};
 }

@@ -2,11 +2,13 @@
 #pragma once
 
 #include "common/system/thread.h"
+#include "daemons/disk/store/disk.h"
 #include "policy/agreement.h"
 
 struct tenant_account {
     char name[NAME_SIZE];
     uint64_t used;
+    uint64_t unsealed; /* the part of that which is drafts */
 };
 
 /* Thread-safe. It is counted from the files at each start, so no crash can put it out of step. */
@@ -32,3 +34,19 @@ MUST_USE status ledger_charge(struct ledger *ledger, const char *tenant, uint64_
 void ledger_refund(struct ledger *ledger, const char *tenant, uint64_t bytes);
 
 uint64_t ledger_used(struct ledger *ledger);
+
+/* Says that this many of the tenant's bytes have become, or are no longer, drafts. */
+void ledger_note_drafts(struct ledger *ledger, const char *tenant, int64_t change);
+
+/* Books the shards on the disks. `at_start` also clears away the drafts of a crash. */
+MUST_USE status ledger_count(struct ledger *ledger, struct store *store,
+                             const struct sign_public *manager, bool at_start);
+
+/* Sets "used_bytes" and "tenants", without drafts: the manager counts its open segments itself. */
+MUST_USE status ledger_report(struct ledger *ledger, json_t *request);
+
+/* Bytes a second, or 0 where none was agreed. */
+struct rates {
+    uint64_t manager, tenant;
+};
+struct rates ledger_rates(struct ledger *ledger, const char *tenant);

@@ -1,6 +1,7 @@
 /* sheaf-diskd: stores shards, and serves them to the holders of tokens. */
 #include "daemons/daemon.h"
 #include "daemons/disk/server.h"
+#include "daemons/disk/usage.h"
 
 static status initialise(const char *config_path)
 {
@@ -36,8 +37,12 @@ static status check(const char *config_path)
 int main(int argc, char **argv)
 {
     const char *init = NULL;
+    const char *usage = NULL;
+    const char *json = NULL;
     const struct daemon_option options[] = {
         {"init", NULL, "make the key, mark the data directories, print the key and exit", &init},
+        {"usage", NULL, "print what each manager and tenant stores here, and exit", &usage},
+        {"json", NULL, "with --usage: as one JSON object a line", &json},
     };
     struct daemon daemon = {"sheaf-diskd", "Stores shards and serves them under tokens.", options,
                             COUNT_OF(options)};
@@ -45,6 +50,7 @@ int main(int argc, char **argv)
     status result = daemon_parse(&daemon, argc, argv);
     if (result == OK && !daemon.answered)
         result = daemon.check_only ? check(daemon.config_path)
+                 : usage           ? usage_print(daemon.config_path, json != NULL)
                  : init            ? initialise(daemon.config_path)
                                    : server_run(daemon.config_path);
     return daemon_exit(&daemon, result);

@@ -2,11 +2,12 @@
 #include "daemons/disk/server.h"
 
 #include "common/base/text.h"
+#include "common/format/message.h"
 #include "common/system/clock.h"
 #include "common/system/file.h"
 #include "common/system/log.h"
 #include "daemons/daemon.h"
-#include "daemons/disk/connection.h"
+#include "daemons/disk/serve/connection.h"
 #include "security/sandbox.h"
 
 #include <sys/eventfd.h>
@@ -25,7 +26,6 @@ static status add_patron(struct server *server, const struct manager_setting *ma
                               .key = manager->key,
                               .naming = PTHREAD_MUTEX_INITIALIZER,
                               .lock = PTHREAD_MUTEX_INITIALIZER};
-    TEXT_COPY(patron->address, manager->address);
     gate_init(&patron->gate, &identity_public(server->identity)->sign);
     ledger_init(&patron->ledger);
     TRY(thread_start(&patron->heartbeat, heartbeat_main, patron));
@@ -50,6 +50,13 @@ static void update_patron(struct patron *patron, const struct settings *settings
     gate_set_agreed(&patron->gate, entry != NULL);
     LOCKED(&patron->lock);
     TEXT_COPY(patron->address, entry ? address : "");
+    json_auto_t *terms = NULL;
+    buffer_reset(&patron->terms);
+    if (entry && (agreement_render_entry(agreement, entry, &terms) != OK ||
+                  message_encode(terms, &patron->terms) != OK)) {
+        log_event("cannot show the manager at %s its agreement: %s", address, error_text());
+        buffer_reset(&patron->terms);
+    }
 }
 
 static status apply(struct server *server, const struct settings *settings)
@@ -113,6 +120,7 @@ static void on_tick(evutil_socket_t fd, short what, void *argument)
     struct server *server = argument;
     (void)fd, (void)what;
     connections_sweep(server);
+    scheduler_sweep(&server->scheduler, clock_steady());
     ignore(event_add(&server->accepting, NULL)); /* tried again at each tick */
 }
 
@@ -137,6 +145,8 @@ static status start(struct server *server, int signal_fd)
     TRY(net_listen(server->settings.listen, &server->listener));
     TRY(sandbox_drop_privilege(server->settings.user, server->store.disks->path));
     TRY(loop_open(&server->loop));
+    scheduler_init(&server->scheduler, &server->loop, server->store.count * 2 * DISK_WORKERS);
+    server->run = random_id();
     server->stop_fd = eventfd(0, EFD_CLOEXEC);
 
     struct event_base *base = server->loop.base;
@@ -169,11 +179,13 @@ static void stop(struct server *server)
     while (server->tasks_out > 0 && event_base_loop(server->loop.base, EVLOOP_ONCE) == 0) {
     }
     store_close(&server->store);
+    scheduler_free(&server->scheduler);
     loop_close(&server->loop);
 
     for (size_t i = 0; i < server->patron_count; i++) {
         gate_free(&server->patrons[i].gate);
         ledger_free(&server->patrons[i].ledger);
+        buffer_free(&server->patrons[i].terms);
     }
     close_descriptor(&server->stop_fd);
     agreement_free(&server->agreement);

@@ -3,6 +3,7 @@
 
 #include "daemons/disk/gate.h"
 #include "daemons/disk/ledger.h"
+#include "daemons/disk/serve/scheduler.h"
 #include "daemons/disk/store/disk.h"
 #include "security/channel/endpoint.h"
 
@@ -18,7 +19,9 @@ struct patron {
     pthread_mutex_t naming; /* held to give one of its shards a name, or to remove one */
 
     pthread_mutex_t lock;
-    char address[ADDRESS_SIZE]; /* empty while it is not served */
+    char address[ADDRESS_SIZE];  /* empty while it is not served */
+    struct buffer terms;         /* its own part of the agreement, as it is shown */
+    _Atomic uint64_t user_bytes; /* asked for since the latest heartbeat */
     pthread_t heartbeat;
     uint32_t key_number; /* the highest of the manager's that was seen; the heartbeat's own */
     LIST_HEAD(, upload) uploads; /* on all connections; the event loop's own */
@@ -32,7 +35,8 @@ struct server {
     struct identity *identity;
     struct endpoint *endpoint;
     struct store store;
-    int stop_fd; /* readable once the server is stopping */
+    struct id run; /* drawn at each start, after which anything may have become of the disks */
+    int stop_fd;   /* readable once the server is stopping */
 
     /* The rest belongs to the event loop's thread. */
     struct loop loop;
@@ -44,7 +48,9 @@ struct server {
     /* A connection is a stranger until one of its requests has passed the gate. */
     struct connection_list strangers, connections;
     size_t stranger_count, connection_count;
-    size_t tasks_out; /* with the disks' workers */
+    struct scheduler scheduler;
+    uint64_t replacements; /* of damaged shards */
+    size_t tasks_out;      /* with the disks' workers */
 };
 
 /* Serves until SIGTERM. */

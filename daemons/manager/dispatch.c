@@ -14,6 +14,7 @@
 enum { ROLE_CLIENT = ROLE_USER | ROLE_GRANTEE };
 
 #define REVOKES .after = presence_confirm
+#define SETTLED .before = presence_await_return
 #define QUIET .quiet = true
 
 /* clang-format off */
@@ -32,7 +33,14 @@ const struct operation operations[] = {
     {"tenant.list", ROLE_ADMIN, READS_ONLY, op_tenant_list, QUIET},
     {"tenant.usage", ROLE_USER, READS_ONLY, op_tenant_usage, QUIET},
     {"disk.add", ROLE_ADMIN, DURABLE, op_disk_add},
+    {"disk.confirm", ROLE_ADMIN, DURABLE, op_disk_confirm},
+    {"disk.drain", ROLE_ADMIN, DURABLE, op_disk_drain},
+    {"disk.remove", ROLE_ADMIN, DURABLE, op_disk_remove},
     {"cluster.status", ROLE_ADMIN, READS_ONLY, op_cluster_status, QUIET},
+    {"cluster.work", ROLE_ADMIN, READS_ONLY, op_cluster_work, QUIET},
+    {"cluster.scrub", ROLE_ADMIN, DURABLE, op_cluster_scrub},
+    {"cluster.repair", ROLE_ADMIN, DURABLE, op_cluster_repair, SETTLED},
+    {"cluster.rebalance", ROLE_ADMIN, DURABLE, op_cluster_rebalance},
     {"cluster.gc", ROLE_ADMIN, DURABLE, op_cluster_gc, QUIET},
     {"signer.prepare", ROLE_ADMIN, READS_ONLY, op_signer_prepare, QUIET},
     {"signer.install", ROLE_ADMIN, DURABLE, op_signer_install, REVOKES},
@@ -41,6 +49,7 @@ const struct operation operations[] = {
 
     {"set.create", ROLE_USER, DURABLE, op_set_create},
     {"set.list", ROLE_CLIENT, READS_ONLY, op_set_list, QUIET},
+    {"set.restripe", ROLE_USER, DURABLE, op_set_restripe},
     {"set.owner", ROLE_USER, DURABLE, op_set_owner, REVOKES},
     {"stakeholder.add", ROLE_USER, DURABLE, op_stakeholder_add, REVOKES},
     {"stakeholder.remove", ROLE_USER, DURABLE, op_stakeholder_remove, REVOKES},
@@ -74,12 +83,15 @@ const struct operation operations[] = {
     {"read.open", ROLE_CLIENT, LAZY, op_read_open, "read", QUIET},
     {"read.more", ROLE_CLIENT, LAZY, op_read_more, "read", QUIET},
     {"write.begin", ROLE_CLIENT, LAZY, op_write_begin},
+    {"write.keep", ROLE_CLIENT, LAZY, op_write_keep, "write", QUIET},
     /* Durable, or a power cut could leave shards that the catalog does not know. */
-    {"segment.add", ROLE_CLIENT, DURABLE, op_segment_add, "write", QUIET, .before = presence_await_return},
+    {"segment.add", ROLE_CLIENT, DURABLE, op_segment_add, "write", QUIET, SETTLED},
     /* The commit's sync covers this too. */
     {"segment.store", ROLE_CLIENT, LAZY, op_segment_store, "write", QUIET},
     {"segment.drop", ROLE_CLIENT, LAZY, op_segment_drop, "write", QUIET},
     {"write.commit", ROLE_CLIENT, DURABLE, op_write_commit, "write", QUIET},
+    {"rate.reserve", ROLE_CLIENT, LAZY, op_rate_reserve, "reserve", SETTLED},
+    {"damage.report", ROLE_CLIENT, LAZY, op_damage_report, QUIET},
     {"lease.renew", ROLE_CLIENT, LAZY, op_lease_renew, "renew"},
     {"lease.end", ROLE_CLIENT, LAZY, op_lease_end, QUIET},
 };

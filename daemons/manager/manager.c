@@ -5,6 +5,8 @@
 #include "common/system/file.h"
 #include "common/system/log.h"
 #include "daemons/daemon.h"
+#include "daemons/manager/mend/mender.h"
+#include "daemons/manager/mend/watch.h"
 #include "daemons/manager/rights/access.h"
 #include "daemons/manager/rights/revocation.h"
 #include "daemons/manager/rights/standing.h"
@@ -93,6 +95,8 @@ static void tidy(struct manager *manager)
     reap_sessions(manager);
     if (call_run(&(struct call){manager}, DURABLE, reclaim_some) != OK)
         log_limited("cannot return dead space: %s", error_text());
+    if (call_run(&(struct call){manager}, LAZY, watch_round) != OK)
+        log_limited("cannot watch the disk servers: %s", error_text());
 }
 
 static status reloaded(struct call *call)
@@ -114,6 +118,8 @@ static status reload(struct manager *manager, const char *config_path)
     int64_t lifetime = manager->settings.token_lifetime;
     manager->logins = logins;
     logins = old;
+    manager->settings.repair_after = settings.repair_after;
+    manager->settings.scrub_every = settings.scrub_every;
     manager->settings.kerberos = settings.kerberos;
     manager->settings.token_lifetime = settings.token_lifetime;
     status result = call_run(&(struct call){manager}, DURABLE, reloaded);
@@ -135,7 +141,7 @@ static status serve(struct manager *manager, const char *config_path, int listen
         if (signal == SIGNAL_STOP)
             return OK;
         if (signal == SIGNAL_RELOAD && reload(manager, config_path) == OK)
-            log_event("reloaded the token lifetime, the keytab, the authorities and the CRLs");
+            log_event("reloaded the config; listen, state and user change only with a restart");
         else if (signal == SIGNAL_RELOAD)
             log_event("keeping the old config: %s", error_text());
         if (ready > 0 && watched[0].revents)
@@ -211,7 +217,9 @@ status manager_run(const char *config_path)
     struct manager manager = {.stop_fd = -1,
                               .started = clock_steady(),
                               .lock = PTHREAD_MUTEX_INITIALIZER,
-                              .changed = PTHREAD_COND_INITIALIZER};
+                              .changed = PTHREAD_COND_INITIALIZER,
+                              .chores = PTHREAD_COND_INITIALIZER};
+    AUTO(mender_stop) struct mender *mender = NULL;
     AUTO(close_descriptor) int listener = -1;
 
     TAILQ_INIT(&manager.presences);
@@ -223,6 +231,7 @@ status manager_run(const char *config_path)
     TRY(sandbox_drop_privilege(manager.settings.user, manager.settings.state));
     TRY(open_state(&manager));
     TRY(confine(&manager.settings, config_path));
+    TRY(mender_start(&manager, &mender));
 
     log_event("serving on %s", manager.settings.listen);
     TRY(serve(&manager, config_path, listener, signal_fd));

@@ -6,11 +6,13 @@
 #include "daemons/manager/catalog/db.h"
 #include "daemons/manager/keyring.h"
 #include "daemons/manager/settings.h"
+#include "policy/agreement.h"
 #include "policy/policy.h"
 #include "security/channel/channel.h"
 #include "security/statement/checkpoint.h"
 #include "security/statement/grant.h"
 
+#include <stdatomic.h>
 #include <sys/queue.h>
 
 struct session;
@@ -22,7 +24,15 @@ enum { STAKES_CACHED = 64 };
 struct presence {
     char name[NAME_SIZE], domain[NAME_SIZE], address[ADDRESS_SIZE];
     struct sign_public key;
+    struct agreement *agreement; /* its labels, and its one entry for this manager */
     uint64_t used_bytes, free_bytes;
+    struct tenant_use {
+        char name[NAME_SIZE];
+        uint64_t bytes;
+    } * tenants;
+    size_t tenant_count;
+    uint32_t failed_disks;
+    bool writable;
     uint64_t serial;            /* of the latest revocation that it has confirmed */
     uint64_t deletions_skipped; /* orders that it could not carry out, and that must not block the
                                    rest */
@@ -39,7 +49,11 @@ struct manager {
     int64_t started;
 
     pthread_mutex_t lock;
-    pthread_cond_t changed; /* a session has ended, or a disk server was heard */
+    pthread_cond_t changed;           /* a session has ended, or a disk server was heard */
+    pthread_cond_t chores;            /* the mender may have something to do */
+    struct sign_public own_holder;    /* of the mender's tokens */
+    _Atomic int64_t users_busy_until; /* on clock_steady() */
+    bool settled; /* the disk servers have had time to come back since the start */
     struct settings settings;
     struct keyring *keyring;
     struct endpoint *endpoint;

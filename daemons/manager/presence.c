@@ -42,6 +42,35 @@ struct presence *presence_find(struct manager *manager, const char *name)
     return NULL;
 }
 
+static struct tenant_use *find_use(const struct presence *presence, const char *tenant)
+{
+    for (size_t i = 0; i < presence->tenant_count; i++) {
+        if (strcmp(presence->tenants[i].name, tenant) == 0)
+            return &presence->tenants[i];
+    }
+    return NULL;
+}
+
+uint64_t presence_tenant_use(const struct presence *presence, const char *tenant)
+{
+    const struct tenant_use *use = find_use(presence, tenant);
+    return use ? use->bytes : 0;
+}
+
+void presence_add_use(struct manager *manager, const char *name, const char *tenant, uint64_t bytes)
+{
+    struct presence *presence = presence_find(manager, name);
+    if (!presence)
+        return;
+
+    /* The heartbeat may have counted the shard already, so a new one is asked for at once. */
+    struct tenant_use *use = find_use(presence, tenant);
+    presence->used_bytes += bytes;
+    if (use)
+        use->bytes += bytes;
+    eventfd_write(presence->wake_fd, 1);
+}
+
 void presence_announce(struct manager *manager)
 {
     struct presence *presence;
@@ -78,14 +107,24 @@ static status find_absent(struct call *call, uint64_t serial, json_t *names, siz
     return rows.result;
 }
 
+bool presence_has_settled(struct manager *manager)
+{
+    size_t absent = 1;
+
+    if (!manager->settled)
+        manager->settled =
+            clock_steady() >= manager->started + RETURN_WITHIN ||
+            (find_absent(&(struct call){manager, manager->db}, 0, NULL, &absent) == OK &&
+             absent == 0);
+    return manager->settled;
+}
+
 status presence_await_return(struct call *call)
 {
     struct manager *manager = call->manager;
-    int64_t deadline = manager->started + RETURN_WITHIN;
-    size_t absent = 1;
 
-    while (clock_steady() < deadline && find_absent(call, 0, NULL, &absent) == OK && absent > 0)
-        condition_wait(&manager->changed, &manager->lock, deadline);
+    while (!presence_has_settled(manager))
+        condition_wait(&manager->changed, &manager->lock, manager->started + RETURN_WITHIN);
     return OK;
 }
 

@@ -10,6 +10,15 @@ bool presence_is_up(const struct presence *presence);
 /* NULL unless that server is up. */
 struct presence *presence_find(struct manager *manager, const char *name);
 
+/* What the server holds for a tenant, if its agreement counts by tenants. */
+uint64_t presence_tenant_use(const struct presence *presence, const char *tenant);
+/* Until its next heartbeat knows better. */
+void presence_add_use(struct manager *manager, const char *name, const char *tenant,
+                      uint64_t bytes);
+
+/* Whether a server that is not in contact can be taken to be down, so soon after a start. */
+bool presence_has_settled(struct manager *manager);
+
 /* Has every open heartbeat answered now. */
 void presence_announce(struct manager *manager);
 

@@ -60,6 +60,8 @@ void *session_main(void *argument)
     else if (call_run(&(struct call){manager, .session = session}, LAZY, leases_detach) != OK)
         log_limited("cannot release the leases of %s: %s", session->principal, error_text());
     channel_free(&session->channel);
+    agreement_free(&session->presence.agreement);
+    free(TAKE(session->presence.tenants));
     kerberos_login_free(&session->kerberos);
     signer_free(&session->next_signer);
     buffer_free(&session->chain);

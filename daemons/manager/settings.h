@@ -13,6 +13,8 @@ struct settings {
     char state[PATH_MAX];
     char user[NAME_SIZE];
     int64_t token_lifetime;
+    int64_t repair_after; /* how long a server may be down before its shards are rebuilt */
+    int64_t scrub_every;
     struct kerberos_settings {
         char keytab[PATH_MAX], service[PRINCIPAL_SIZE];
     } kerberos;

@@ -128,17 +128,31 @@ static void choose_strands(const struct store *store, struct run *run)
     run->strand_count = (uint8_t)MIN(count, run_blocks(run));
 }
 
-static status read_source(struct store *store, uint8_t *out, uint32_t length)
+static status read_source(struct store *store, uint64_t offset, uint8_t *out, uint32_t length)
 {
-    uint64_t offset = store->source.offset + store->bytes_done;
     size_t got = length;
 
     if (store->source.memory)
         memcpy(out, store->source.memory + offset, length);
     else if (file_read_at(store->source.fd, out, length, (off_t)offset, &got) != OK)
         return fail(FAILED, "cannot read the source: %m");
-    store->bytes_done += got;
     return got == length ? OK : fail(FAILED, "the source changed while it was read");
+}
+
+static status make_block(struct store *store, const struct piece *piece, uint8_t *block,
+                         uint32_t length)
+{
+    const struct run *run = &piece->run;
+    struct block_name name = {&piece->key, &run->write, run->first + store->block,
+                              piece->start + (uint64_t)store->block * run->block_size};
+
+    if (piece->sealed_in) {
+        struct place old = run_place(piece->sealed_in, store->block);
+        return read_source(store, (uint64_t)old.lane * SOURCE_LANE_STRIDE + old.offset, block,
+                           old.length);
+    }
+    TRY(read_source(store, store->source.offset + store->bytes_done, block, length));
+    return block_seal(name, block, length);
 }
 
 status cells_add_block(struct store *store)
@@ -152,11 +166,9 @@ status cells_add_block(struct store *store)
     struct store_lane *lane = &store->lanes[place.lane];
     TRY(make_room(store, lane, place.length));
 
-    uint8_t *block = lane->staged + lane->staged_length;
-    struct block_name name = {&piece->key, &run->write, run->first + store->block,
-                              piece->start + (uint64_t)store->block * run->block_size};
-    TRY(read_source(store, block, place.length - BLOCK_OVERHEAD));
-    TRY(block_seal(name, block, place.length - BLOCK_OVERHEAD));
+    TRY(make_block(store, piece, lane->staged + lane->staged_length,
+                   place.length - BLOCK_OVERHEAD));
+    store->bytes_done += place.length - BLOCK_OVERHEAD;
     lane->staged_length += place.length;
     lane->length += place.length;
 

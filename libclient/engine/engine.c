@@ -62,15 +62,8 @@ static void begin(struct task *task)
     transfer->begin(transfer);
 }
 
-status transfer_start(struct engine *engine, struct transfer *transfer)
+static status hand_over(struct engine *engine, struct worker *worker, struct transfer *transfer)
 {
-    struct worker *worker = engine->workers;
-
-    LOCKED(&engine->lock);
-    for (unsigned i = 1; i < engine->worker_count; i++) {
-        if (engine->workers[i].load < worker->load)
-            worker = &engine->workers[i];
-    }
     if (!worker->started)
         TRY(worker_start(engine, worker));
     worker->load++;
@@ -80,6 +73,38 @@ status transfer_start(struct engine *engine, struct transfer *transfer)
     transfer->beginning.run = begin;
     loop_post(&worker->loop, &transfer->beginning);
     return OK;
+}
+
+status transfer_start(struct engine *engine, struct transfer *transfer)
+{
+    struct worker *worker = engine->workers;
+
+    LOCKED(&engine->lock);
+    for (unsigned i = 1; i < engine->worker_count; i++) {
+        if (engine->workers[i].load < worker->load)
+            worker = &engine->workers[i];
+    }
+    return hand_over(engine, worker, transfer);
+}
+
+status transfer_start_on(struct engine *engine, unsigned worker, struct transfer *transfer)
+{
+    LOCKED(&engine->lock);
+    return hand_over(engine, &engine->workers[worker % engine->worker_count], transfer);
+}
+
+bool transfer_wait(struct transfer *transfer, int64_t milliseconds)
+{
+    struct engine *engine = transfer->worker->engine;
+
+    if (transfer->phase == PHASE_DONE)
+        return true;
+    int64_t deadline = clock_steady() + milliseconds;
+    LOCKED(&engine->lock);
+    while (transfer->phase != PHASE_DONE &&
+           condition_wait(&engine->progressed, &engine->lock, deadline)) {
+    }
+    return transfer->phase == PHASE_DONE;
 }
 
 static void enter_phase(struct transfer *transfer, enum phase phase)

@@ -58,6 +58,13 @@ void engine_close(struct engine *engine);
 
 MUST_USE status transfer_start(struct engine *engine, struct transfer *transfer);
 
+/* The same on a worker of the caller's choice, counted round. */
+MUST_USE status transfer_start_on(struct engine *engine, unsigned worker,
+                                  struct transfer *transfer);
+
+/* Whether it is done, after waiting for that at most this long. */
+bool transfer_wait(struct transfer *transfer, int64_t milliseconds);
+
 /* Returns once the worker has let go of it. Harmless in any phase. */
 void transfer_cancel(struct transfer *transfer);
 

@@ -41,6 +41,7 @@ static bool is_pending(const struct fetch *fetch)
 static status open_lane(struct fetch *fetch, unsigned lane, struct chunk *chunk, uint32_t from)
 {
     struct band *band = fetch->band;
+    uint32_t suspects = fetch->rebuilding ? fetch->chosen : 1U << lane;
 
     for (struct band_block *block = band->blocks; block < band->blocks + band->block_count;
          block++) {
@@ -57,8 +58,9 @@ static status open_lane(struct fetch *fetch, unsigned lane, struct chunk *chunk,
             return result;
         TEXT_COPY(fetch->cause, "a block fails authentication");
         fetch->searching |= fetch->rebuilding && layout_of(fetch).data > 1;
-        fetch->false_lanes |= fetch->rebuilding ? fetch->chosen : 1U << lane;
+        fetch->false_lanes |= suspects;
         fetch->doubted |= fetch->false_lanes;
+        band->segment->found_false = true;
     }
     return OK;
 }

@@ -80,7 +80,10 @@ static uint32_t next_choice(struct fetch *fetch, uint32_t offered, unsigned coun
  */
 static uint32_t fastest_copy(const struct survey *survey, unsigned width)
 {
-    unsigned best = (unsigned)__builtin_ctz(survey->sound);
+    unsigned best = 0;
+
+    while (best < width && !(survey->sound >> best & 1))
+        best++;
     for (unsigned i = best + 1; i < width; i++) {
         if ((survey->sound >> i & 1) && survey->latency[i] > 0 &&
             2 * survey->latency[i] + 5 < survey->latency[best])

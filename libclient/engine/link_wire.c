@@ -2,7 +2,7 @@
 #include "common/system/clock.h"
 #include "libclient/engine/link_private.h"
 
-enum { STEPS_A_TURN = 16, HEADERS_AT_ONCE = 16 << 10 };
+enum { STEPS_A_TURN = 16, HEADERS_AT_ONCE = 16 << 10, QUEUE_TIME_MAX = 10 * MINUTE };
 
 static status queue_message(struct wire *wire, const struct disk_request *message)
 {
@@ -47,7 +47,7 @@ static status begin_request(struct link *link, struct request *request)
     TRY(show_token(wire, request, &ageing));
     if (ageing)
         plan_renew(request->plan, request->generation);
-    message->id = wire->next_id++;
+    message->id = wire->next_id++ % DISK_STILL_WAITING;
     if (disk_op_has_body(message->op))
         TRY(channel_tag_body(wire->channel, body, message->body_tag));
     TRY(queue_message(wire, message));
@@ -125,6 +125,12 @@ static status receive_reply(struct link *link, bool *moved)
     if (!*moved)
         return OK;
     TRY(disk_reply_decode(frame, &reply));
+    if (reply.id == DISK_STILL_WAITING) {
+        request = TAILQ_FIRST(&link->lists[REQUEST_SENT]);
+        if (request && clock_steady() - request->submitted < QUEUE_TIME_MAX)
+            heard(link);
+        return OK;
+    }
     TAILQ_FOREACH (request, &link->lists[REQUEST_SENT], next) {
         if (request->message.id == reply.id)
             break;

@@ -18,9 +18,11 @@ static status take_tokens(struct plan *plan, const json_t *reply)
 {
     json_t *servers;
     uint32_t lifetime;
+    uint64_t rate;
 
     TRY(message_list(reply, "servers", plan->server_count, &servers));
-    TRY(MESSAGE_GET(reply, {"lifetime", INTO(lifetime)}));
+    TRY(MESSAGE_GET(reply, {"lifetime", INTO(lifetime)}, {"rate", INTO(rate)}));
+    plan->rate = rate;
     for (size_t i = 0; i < plan->server_count; i++)
         TRY(take_token(&plan->servers[i], json_array_get(servers, i)));
     plan->generation++;

@@ -25,7 +25,8 @@ struct plan_segment {
     struct shape shape;
     struct plan_server *servers[LANES_MAX]; /* NULL for a lane that lies nowhere */
     uint32_t lengths[LANES_MAX];
-    atomic_uint doubtful; /* a bit for each lane that was found missing or damaged */
+    atomic_bool found_false; /* a block failed its tag */
+    atomic_uint doubtful;    /* a bit for each lane that was found missing or damaged */
 };
 
 struct plan;
@@ -44,6 +45,7 @@ struct plan {
     size_t server_count;
     struct plan_segment *segments;
     size_t segment_count;
+    _Atomic uint64_t rate; /* the policy's ceiling over all servers together, or 0 */
     struct renewer *renewer;
     struct plan *next; /* for the renewer's queue */
 

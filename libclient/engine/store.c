@@ -48,6 +48,7 @@ static status seal_group(struct store *store, unsigned group)
     TRY(encode_index(store, group, &index));
     TRY(chunk_new(&store->transfer.worker->engine->pool, index.length, &chunk));
     memcpy(chunk->data, index.data, index.length);
+    store->groups[group].index_length = (uint32_t)index.length;
     store->groups[group].index = index_digest(buffer_span(&index));
 
     for (unsigned i = 0; i < layout_width(shape.layout); i++) {
@@ -60,6 +61,22 @@ static status seal_group(struct store *store, unsigned group)
     return OK;
 }
 
+/* How long the next block must wait. If not at all, it is paid for. */
+static int64_t delay_of_block(struct store *store)
+{
+    const struct run *run = &store->pieces[store->piece].run;
+    uint64_t rate = store->plan->rate;
+
+    if (rate == 0)
+        return 0;
+    int64_t now = clock_steady();
+    LOCKED(&store->pace->lock);
+    int64_t delay = pace_delay(&store->pace->pace, now);
+    if (delay == 0)
+        pace_charge(&store->pace->pace, now, MIN(run->block_size, run->length), rate);
+    return delay;
+}
+
 static status produce(struct store *store)
 {
     /* A turn is short, so that its cells leave while they are in the cache. */
@@ -70,6 +87,9 @@ static status produce(struct store *store)
             event_active(&store->resume, EV_TIMEOUT, 0);
             return OK;
         }
+        int64_t delay = delay_of_block(store);
+        if (delay > 0)
+            return timer_set(&store->resume, delay);
         TRY(cells_add_block(store));
     }
     if (store->piece == store->piece_count && !store->flushed) {
@@ -187,4 +207,25 @@ status store_start(struct engine *engine, struct store *store)
     store->transfer.begin = begin;
     store->transfer.clean_up = clean_up;
     return transfer_start(engine, &store->transfer);
+}
+
+status store_put_receipts(const struct store *store, json_t *request)
+{
+    struct shape shape = store_segment(store)->shape;
+    json_t *groups = message_array(request, "groups");
+    const struct store_lane *lane = store->lanes;
+
+    for (unsigned group = 0; group < shape.groups; group++) {
+        json_t *message = message_append(groups);
+        json_t *lanes = message_array(message, "lanes");
+        TRY(MESSAGE_PUT(message, {"index", VAL_RAW(store->groups[group].index)},
+                        {"index_length", VAL(store->groups[group].index_length)}));
+        for (unsigned i = 0; i < layout_width(shape.layout); i++, lane++) {
+            json_t *one = message_append(lanes);
+            TRY(MESSAGE_PUT(one, {"length", VAL(lane->length)}));
+            if (lane->durable)
+                TRY(MESSAGE_PUT(one, {"receipt", VAL_RAW(lane->receipt)}));
+        }
+    }
+    return OK;
 }

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "common/format/erasure.h"
+#include "common/system/pace.h"
 #include "libclient/engine/link.h"
 #include "security/cipher/seal.h"
 
@@ -14,6 +15,17 @@ struct piece {
     struct object_key key;
     uint64_t start; /* in the object */
     struct run run; /* its strands are the store's to fill in */
+    const struct run
+        *sealed_in; /* if its blocks are sealed already: where they lie in the source */
+};
+
+/* For sealed blocks, the file holds the lanes of their old segment this far apart. */
+enum { SOURCE_LANE_STRIDE = LANE_BYTES_MAX };
+
+/* Holds the stores of one write to a policy's rate together. */
+struct shared_pace {
+    pthread_mutex_t lock;
+    struct pace pace;
 };
 
 struct source {
@@ -36,6 +48,7 @@ struct store_group {
     uint32_t rows;
     struct buffer tags; /* row by row, lane by lane */
     struct digest index;
+    uint32_t index_length;
 };
 
 struct store {
@@ -47,6 +60,7 @@ struct store {
     struct source source;
     struct piece *pieces;
     size_t piece_count;
+    struct shared_pace *pace;
     size_t window; /* the bytes that may wait for servers' answers */
 
     /* Results. A lane's failure ends the store only if its group falls below the quorum. */
@@ -66,6 +80,9 @@ struct store {
 
 /* The given fields are set, and the rest are zero. */
 MUST_USE status store_start(struct engine *engine, struct store *store);
+
+/* Sets the "groups" of a request from the results of a store that has succeeded. */
+MUST_USE status store_put_receipts(const struct store *store, json_t *request);
 
 /* For store.c and cells.c. */
 static inline const struct plan_segment *store_segment(const struct store *store)

@@ -3,6 +3,29 @@
 
 #include "libclient/read/unlock.h"
 
+/* The manager verifies the segment itself, so a report blames nobody. */
+static void report_damage(const struct page *page)
+{
+    struct error latest = {OK};
+
+    error_keep(&latest, FAILED);
+    for (size_t i = 0; page->plan && i < page->plan->segment_count; i++) {
+        const struct plan_segment *segment = &page->plan->segments[i];
+        if (segment->doubtful != 0 || segment->found_false) /* if this fails, a scrub finds it */
+            ignore(SESSION_ASK(page->lease->session, "damage.report", NULL,
+                               {"lease", VAL_RAW(page->lease->id)},
+                               {"segment", VAL_RAW(segment->id)}));
+    }
+    ignore(error_raise(&latest));
+}
+
+struct page *page_hold(struct page *page)
+{
+    if (page)
+        page->references++;
+    return page;
+}
+
 void page_release(struct page **page)
 {
     struct page *held = TAKE(*page);
@@ -17,6 +40,7 @@ void page_release(struct page **page)
     }
     free(held->objects);
     json_decref(held->cursor);
+    report_damage(held);
     plan_release(&held->plan);
     lease_release(&held->lease);
     free(held);
@@ -183,8 +207,6 @@ status page_of_more(const struct object_name *set, const struct page *earlier,
     TRY(make_page(lease, reply, &(struct subject){set, object->path, false, from, object}, &made));
     if (made->objects->planned <= from)
         return fail(FAILED, "the manager's plan covers nothing");
-    json_decref(made->cursor);
-    made->cursor = json_incref(earlier->cursor);
     *page = TAKE(made);
     return OK;
 }

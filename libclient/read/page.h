@@ -31,6 +31,7 @@ struct page {
     struct plan *plan;
     struct page_object *objects;
     size_t object_count;
+    bool outdated;  /* shards have moved since, so each object is planned anew */
     json_t *cursor; /* of the tree's next page, or NULL */
 };
 
@@ -40,11 +41,13 @@ MUST_USE status page_of_object(struct sheaf *session, const struct object_name *
 MUST_USE status page_of_tree(struct sheaf *session, const struct object_name *name, json_t *cursor,
                              struct page **page);
 
-/* Another range of one of a page's objects, in the same version. It keeps that page's cursor. */
+/* Another range of one of a page's objects, in the same version. */
 MUST_USE status page_of_more(const struct object_name *set, const struct page *earlier,
                              const struct page_object *object, uint64_t from, uint64_t to,
                              struct page **page);
 
+/* NULL is allowed. */
+struct page *page_hold(struct page *page);
 void page_release(struct page **page);
 
 /* The extent that holds `position`, else the next one, else NULL. */

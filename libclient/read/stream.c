@@ -9,6 +9,8 @@ enum {
     BATCH_CUTS_MAX = 2048,
     ZEROS_SIZE = 64 << 10,
     INTERRUPT_CHECK = 50,
+    REPLANS_MAX = 4,
+    BANDS_A_SECOND = 20, /* under a rate */
 };
 
 #define NO_BLOCK SIZE_MAX
@@ -16,13 +18,14 @@ enum {
 /* A slice to be: part of a block of the batch's band, or zeros. */
 struct cut {
     const struct page_object *object;
+    uint64_t position;
     size_t block;
     uint32_t skip, length;
     bool first, last;
 };
 
 struct batch {
-    struct page *page;
+    struct page *page, *detail;
     struct band *band; /* NULL if no cut needs a block */
     size_t cost;
     struct cut *cuts;
@@ -35,6 +38,7 @@ static void batch_free(struct batch **batch)
     if (!*batch)
         return;
     band_free(&(*batch)->band);
+    page_release(&(*batch)->detail);
     page_release(&(*batch)->page);
     free((*batch)->cuts);
     free(TAKE(*batch));
@@ -60,12 +64,29 @@ static uint64_t end_of(const struct stream *stream, const struct page_object *ob
     return MIN(stream->end, object->entry.size);
 }
 
-/* Whether the page has what comes next. */
-static bool is_planned(const struct stream *stream)
+/* The current object as it is planned at the current position, or NULL if it is not. */
+static const struct page_object *planned(const struct stream *stream)
 {
     const struct page_object *object = current(stream);
-    return object && (stream->position >= end_of(stream, object) ||
-                      (stream->position >= object->from && stream->position < object->planned));
+
+    if (!object || stream->position >= end_of(stream, object))
+        return object;
+    if (stream->detail)
+        object = stream->detail->objects;
+    else if (stream->page->outdated)
+        return NULL;
+    return stream->position >= object->from && stream->position < object->planned ? object : NULL;
+}
+
+static struct plan *plan_of(const struct stream *stream)
+{
+    return (stream->detail ? stream->detail : stream->page)->plan;
+}
+
+static size_t band_limit(const struct stream *stream)
+{
+    uint64_t rate = plan_of(stream)->rate;
+    return rate > 0 ? MIN(stream->window, rate / BANDS_A_SECOND) : stream->window;
 }
 
 /* Gives the cut its block, or leaves it empty if that belongs in another band. */
@@ -78,9 +99,9 @@ static status cut_block(struct stream *stream, struct batch *batch, const struct
     struct place place = run_place(run, index);
 
     if (!batch->band)
-        TRY(band_new(stream->page->plan, extent->segment, &batch->band));
+        TRY(band_new(plan_of(stream), extent->segment, &batch->band));
     else if (!band_fits(batch->band, extent->segment, place) ||
-             band_cost(batch->band) >= stream->window)
+             band_cost(batch->band) >= band_limit(stream))
         return OK;
     cut->block = batch->band->block_count;
     cut->skip = (extent->skip + into) % run->block_size;
@@ -93,8 +114,8 @@ static status cut_block(struct stream *stream, struct batch *batch, const struct
 
 static status add_cut(struct stream *stream, struct batch *batch, bool *added)
 {
-    const struct page_object *object = current(stream);
-    struct cut cut = {object, NO_BLOCK, .first = !stream->begun};
+    const struct page_object *object = planned(stream);
+    struct cut cut = {current(stream), stream->position, NO_BLOCK, .first = !stream->begun};
     uint64_t end = end_of(stream, object);
 
     *added = false;
@@ -119,9 +140,38 @@ static status add_cut(struct stream *stream, struct batch *batch, bool *added)
     if (cut.last) {
         stream->object++;
         stream->position = 0;
+        page_release(&stream->detail);
     }
     *added = true;
     return OK;
+}
+
+/* Where a band's bytes would come from. */
+static struct digest route_of(const struct band *band)
+{
+    struct {
+        struct id segment;
+        struct sign_public servers[LANES_MAX];
+    } route = {band->segment->id};
+
+    for (unsigned lane = 0; lane < LANES_MAX; lane++) {
+        if (band->segment->servers[lane])
+            route.servers[lane] = band->segment->servers[lane]->key;
+    }
+    return digest_of("sheaf route", SPAN_OF(route));
+}
+
+static status start_band(struct stream *stream, struct band *band)
+{
+    /* Servers that did not answer have been waited for once already. */
+    if (stream->replans > 0 && stream->batch_count == 0 &&
+        (stream->setback.code == UNAVAILABLE || stream->replans > 1)) {
+        struct digest route = route_of(band);
+        if (SAME(route, stream->failed_route))
+            return error_raise(&stream->setback);
+    }
+    pace_charge(&stream->pace, clock_steady(), (uint32_t)band_cost(band), band->plan->rate);
+    return transfer_start(&stream->session->engine, &band->transfer);
 }
 
 static status add_batch(struct stream *stream)
@@ -129,13 +179,14 @@ static status add_batch(struct stream *stream)
     AUTO(batch_free) struct batch *batch = calloc(1, sizeof *batch);
     if (!batch)
         return fail_memory();
-    batch->page = stream->page;
-    batch->page->references++;
+    batch->page = page_hold(stream->page);
+    batch->detail = page_hold(stream->detail);
 
-    for (bool added = true; added && is_planned(stream) && batch->cut_count < BATCH_CUTS_MAX;)
+    for (bool added = true; added && planned(stream) && stream->detail == batch->detail &&
+                            batch->cut_count < BATCH_CUTS_MAX;)
         TRY(add_cut(stream, batch, &added));
     if (batch->band)
-        TRY(transfer_start(&stream->session->engine, &batch->band->transfer));
+        TRY(start_band(stream, batch->band));
     /* A batch keeps its page, so even one without blocks takes its share of the window. */
     batch->cost = (batch->band ? band_cost(batch->band) : 0) + batch->cut_count * KIB;
     stream->cost += batch->cost;
@@ -145,41 +196,73 @@ static status add_batch(struct stream *stream)
     return OK;
 }
 
-static status turn_page(struct stream *stream)
+static status plan_further(struct stream *stream)
 {
     const struct page_object *object = current(stream);
     struct page *page = NULL;
 
-    if (object && stream->object + 1 < stream->page->object_count)
-        return fail(FAILED, "the manager's plan leaves out part of an object");
+    page_release(&stream->detail);
     if (object)
-        TRY(page_of_more(&stream->name, stream->page, object, stream->position,
-                         end_of(stream, object), &page));
-    else
-        TRY(page_of_tree(stream->session, &stream->name, stream->page->cursor, &page));
+        return page_of_more(&stream->name, stream->page, object, stream->position,
+                            end_of(stream, object), &stream->detail);
+    TRY(page_of_tree(stream->session, &stream->name, stream->page->cursor, &page));
     page_release(&stream->page);
     stream->page = page;
     stream->object = 0;
     return OK;
 }
 
+static bool has_more(const struct stream *stream)
+{
+    return stream->failure.code == OK && (current(stream) || stream->page->cursor);
+}
+
 static void fill_window(struct stream *stream)
 {
-    while (stream->failure.code == OK && (current(stream) || stream->page->cursor) &&
-           stream->cost < stream->window && stream->batch_count < BATCHES_MAX)
-        error_keep(&stream->failure, is_planned(stream) ? add_batch(stream) : turn_page(stream));
+    while (has_more(stream) && stream->cost < stream->window && stream->batch_count < BATCHES_MAX &&
+           pace_delay(&stream->pace, clock_steady()) == 0)
+        error_keep(&stream->failure, planned(stream) ? add_batch(stream) : plan_further(stream));
+}
+
+/* Drops what was fetched ahead, and goes on from a place in an object of `page`. */
+static void rewind_to(struct stream *stream, struct page *page, size_t object, uint64_t position)
+{
+    page_hold(page);
+    while (stream->batch_count > 0)
+        drop_first(stream);
+    page_release(&stream->page);
+    stream->page = page;
+    stream->object = object;
+    stream->position = position;
+    stream->failure.code = OK;
+}
+
+static status replan(struct stream *stream, const struct batch *batch, status failure)
+{
+    struct cut cut = batch->cuts[batch->delivered];
+
+    if ((failure != DAMAGED && failure != UNAVAILABLE) || !batch->band ||
+        stream->replans == REPLANS_MAX)
+        return failure;
+    stream->replans++;
+    stream->setback.code = OK;
+    error_keep(&stream->setback, failure);
+    stream->failed_route = route_of(batch->band);
+    rewind_to(stream, batch->page, (size_t)(cut.object - batch->page->objects), cut.position);
+    page_release(&stream->detail);
+    stream->page->outdated = true;
+    stream->begun = !cut.first;
+    return OK;
 }
 
 static status await_batch(struct stream *stream, const struct batch *batch)
 {
-    struct engine *engine = &stream->session->engine;
     char name[OBJECT_NAME_SIZE];
 
-    while (batch->band && batch->band->transfer.phase != PHASE_DONE) {
-        uint64_t mark = engine_mark(engine);
+    while (batch->band && !transfer_wait(&batch->band->transfer, INTERRUPT_CHECK)) {
         TRY(session_check(stream->session));
-        if (batch->band->transfer.phase != PHASE_DONE)
-            engine_wait(engine, mark, INTERRUPT_CHECK);
+        TRY(lease_check(batch->page->lease));
+        fill_window(stream); /* under a rate, more falls due meanwhile */
     }
 
     /* A failed band may have opened some of its blocks, and those are as good as any. */
@@ -192,28 +275,46 @@ static status await_batch(struct stream *stream, const struct batch *batch)
                 error->text);
 }
 
+/* `*ready` is the first batch once its next cut can be delivered, or NULL at the stream's end. */
+static status await_cut(struct stream *stream, struct batch **ready)
+{
+    for (;;) {
+        TRY(session_check(stream->session));
+        fill_window(stream);
+        struct batch *batch = *ready = STAILQ_FIRST(&stream->batches);
+        if (!batch && !has_more(stream))
+            return error_raise(&stream->failure);
+        TRY(lease_check(batch ? batch->page->lease : stream->page->lease));
+        if (!batch) {
+            clock_sleep(MIN(pace_delay(&stream->pace, clock_steady()), (int64_t)INTERRUPT_CHECK));
+            continue;
+        }
+        status result = await_batch(stream, batch);
+        if (result == OK)
+            return OK;
+        TRY(replan(stream, batch, result));
+    }
+}
+
 status stream_next(struct stream *stream, struct slice *slice)
 {
     static const uint8_t zeros[ZEROS_SIZE];
     struct batch *batch = STAILQ_FIRST(&stream->batches);
 
     *slice = (struct slice){0};
-    TRY(session_check(stream->session));
     if (batch && batch->delivered == batch->cut_count) {
         stream->window = MIN(stream->window + batch->cost, (size_t)WINDOW_MAX);
         drop_first(stream);
     }
-    fill_window(stream);
-    batch = STAILQ_FIRST(&stream->batches);
+    TRY(await_cut(stream, &batch));
     if (!batch)
-        return error_raise(&stream->failure);
+        return OK;
 
-    TRY(lease_check(batch->page->lease));
-    TRY(await_batch(stream, batch));
     const struct cut *cut = &batch->cuts[batch->delivered++];
     const uint8_t *bytes =
         cut->block == NO_BLOCK ? zeros : batch->band->blocks[cut->block].plain + cut->skip;
     *slice = (struct slice){cut->object, {bytes, cut->length}, cut->first, cut->last};
+    stream->replans = 0;
     return OK;
 }
 
@@ -243,14 +344,11 @@ status stream_open_tree(struct stream *stream, struct sheaf *session, const char
 
 void stream_seek(struct stream *stream, uint64_t position, size_t expected)
 {
-    struct plan *plan = stream->page->plan;
+    struct plan *plan = plan_of(stream);
 
-    while (stream->batch_count > 0)
-        drop_first(stream);
-    stream->object = 0;
-    stream->position = position;
+    rewind_to(stream, stream->page, 0, position);
     stream->window = MAX(MIN(expected, (size_t)WINDOW_MAX), (size_t)1);
-    stream->failure.code = OK;
+    stream->replans = 0;
 
     LOCKED(&plan->lock);
     plan->failure.code = OK;
@@ -260,5 +358,6 @@ void stream_close(struct stream *stream)
 {
     while (stream->batch_count > 0)
         drop_first(stream);
+    page_release(&stream->detail);
     page_release(&stream->page);
 }

@@ -2,6 +2,7 @@
  */
 #pragma once
 
+#include "common/system/pace.h"
 #include "libclient/read/page.h"
 
 /* Authenticated bytes of one object. They last until the next call on the stream. */
@@ -19,6 +20,7 @@ struct stream {
 
     /* How far fetching has come. */
     struct page *page;
+    struct page *detail; /* plans the current object, where the page does not */
     size_t object;
     uint64_t position, end;
     bool begun;           /* the object has had a slice */
@@ -27,6 +29,12 @@ struct stream {
     STAILQ_HEAD(, batch) batches;
     size_t batch_count, cost;
     size_t window; /* the cost that may be under way */
+    struct pace pace;
+
+    /* A band that failed is planned anew, in case its shards have moved. */
+    struct error setback;
+    struct digest failed_route;
+    unsigned replans; /* since the last slice */
 };
 
 /* A stream starts as {0}, and is closed after a failure too. */

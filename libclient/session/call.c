@@ -20,6 +20,10 @@ static const struct manner manners[] = {
     /* Whether a commit happened must be known, and a lease should end even after an interrupt. */
     {"write.commit", .repeatable = true, .seen_out = true, .reply_within = MINUTE},
     {"lease.end", .seen_out = true, .once = true, .reply_within = 2 * SECOND},
+    {"damage.report", .once = true, .reply_within = 2 * SECOND},
+    {"rate.reserve", .repeatable = true, .named = true},
+    {"write.keep", .repeatable = true},
+    {"segment.drop", .repeatable = true},
     {"lease.renew", .repeatable = true},
     {"keys.get", .repeatable = true},
     {"write.begin", .repeatable = true, .named = true},

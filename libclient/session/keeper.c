@@ -120,7 +120,7 @@ status lease_adopt(struct sheaf *session, const json_t *reply, struct lease **le
     AUTO(lease_release) struct lease *made = malloc(sizeof *made);
     if (!made)
         return fail_memory();
-    *made = (struct lease){session, id, 1, session->doubts};
+    *made = (struct lease){session, id, 1, .doubts = session->doubts};
     TRY(count_lease(session));
     *lease = TAKE(made);
     return OK;
@@ -135,7 +135,8 @@ void lease_release(struct lease **lease)
         return;
     /* If this fails, the lease lapses with the session. The caller's own failure matters more. */
     error_keep(&latest, FAILED);
-    ignore(SESSION_ASK(held->session, "lease.end", NULL, {"lease", VAL_RAW(held->id)}));
+    ignore(SESSION_ASK(held->session, "lease.end", NULL, {"lease", VAL_RAW(held->id)},
+                       {"keep", VAL(held->keep)}));
     ignore(error_raise(&latest));
 
     LOCKED(&held->session->keeper.lock);

@@ -76,6 +76,7 @@ struct lease {
     struct sheaf *session;
     struct id id;
     unsigned references;
+    bool keep;       /* when it ends, what it has stored is kept for another attempt */
     unsigned doubts; /* the session's, when its right was last confirmed */
 };
 

@@ -106,6 +106,7 @@ static status start_attempt(struct sheaf_upload *upload, struct parcel *parcel)
     if (!store)
         return fail_memory();
     store->source = (struct source){parcel->spool, parcel->fd, parcel->offset};
+    store->pace = &upload->pace;
     store->pieces = parcel->pieces;
     store->piece_count = parcel->piece_count;
     store->window = WINDOW_TOTAL / busy_limit(upload);
@@ -145,26 +146,6 @@ status parcel_send(struct sheaf_upload *upload, struct parcel *given)
     return OK;
 }
 
-static status put_groups(json_t *request, const struct store *store)
-{
-    struct shape shape = store_segment(store)->shape;
-    json_t *groups = message_array(request, "groups");
-    const struct store_lane *lane = store->lanes;
-
-    for (unsigned group = 0; group < shape.groups; group++) {
-        json_t *message = message_append(groups);
-        json_t *lanes = message_array(message, "lanes");
-        TRY(MESSAGE_PUT(message, {"index", VAL_RAW(store->groups[group].index)}));
-        for (unsigned i = 0; i < layout_width(shape.layout); i++, lane++) {
-            json_t *one = message_append(lanes);
-            TRY(MESSAGE_PUT(one, {"length", VAL(lane->length)}));
-            if (lane->durable)
-                TRY(MESSAGE_PUT(one, {"receipt", VAL_RAW(lane->receipt)}));
-        }
-    }
-    return OK;
-}
-
 static status record(struct sheaf_upload *upload, const struct parcel *parcel)
 {
     AUTO(buffer_free) struct buffer geometry = {0};
@@ -173,7 +154,7 @@ static status record(struct sheaf_upload *upload, const struct parcel *parcel)
 
     TRY(MESSAGE_PUT(request, {"lease", VAL_RAW(upload->lease->id)},
                     {"segment", VAL_RAW(store_segment(parcel->store)->id)}));
-    TRY(put_groups(request, parcel->store));
+    TRY(store_put_receipts(parcel->store, request));
     for (const struct piece *piece = parcel->pieces; piece < parcel->pieces + parcel->piece_count;
          piece++) {
         struct digest commitment = object_key_commitment(&piece->key);

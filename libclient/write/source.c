@@ -24,7 +24,7 @@ static status claim(struct sheaf_upload *upload, struct parcel *parcel, uint32_t
 {
     struct pending *object = upload->current;
 
-    if (object->last_parcel != parcel->number) {
+    if (!parcel->pieces || object->last_parcel != parcel->number) {
         TRY(ARRAY_GROW(parcel->pieces, parcel->piece_count));
         parcel->pieces[parcel->piece_count++] =
             (struct piece){object->entry.object, upload->key, object->entry.size,
@@ -135,10 +135,11 @@ static status send_part(struct sheaf_upload *upload, int fd, const struct stat *
 }
 
 /* In equal parts, enough of them for every worker. */
-static status send_in_parts(struct sheaf_upload *upload, int fd, const struct stat *info,
-                            uint64_t offset)
+status upload_append_range(struct sheaf_upload *upload, int fd, const struct stat *info,
+                           uint64_t offset, uint64_t left)
 {
-    uint64_t left = (uint64_t)info->st_size - offset;
+    if (left == 0)
+        return OK;
     uint64_t most_blocks = SEGMENT_BYTES_MAX / upload->block_size;
     uint64_t blocks = divide_up(left, upload->block_size);
     uint64_t parts = MAX(divide_up(blocks, most_blocks),
@@ -162,7 +163,8 @@ status upload_append_fd(struct sheaf_upload *upload, int fd)
 
     off_t offset = info.st_size >= SPOOL_SIZE ? lseek(fd, 0, SEEK_CUR) : -1;
     if (offset >= 0 && info.st_size - offset >= SPOOL_SIZE)
-        return send_in_parts(upload, fd, &info, (uint64_t)offset);
+        return upload_append_range(upload, fd, &info, (uint64_t)offset,
+                                   (uint64_t)(info.st_size - offset));
     TRY(spool_to_end(upload, fd, false));
     return source_check_unchanged(fd, &info, upload->current->path);
 }

@@ -32,17 +32,17 @@ static status choose_key(struct sheaf_upload *upload, uint64_t claimed, struct p
     return OK;
 }
 
-static status begin_write(struct sheaf_upload *upload, uint64_t expected_bytes)
+static status begin_write(struct sheaf_upload *upload, json_t *request, json_t **answer)
 {
-    json_auto_t *request = NULL;
-    json_auto_t *reply = NULL;
+    const struct object_name *name = &upload->name;
     struct write_origin *origin = &upload->origin;
     struct public_key set_key;
     uint64_t custody;
 
-    TRY(request_about(&upload->name, &request));
-    TRY(MESSAGE_PUT(request, {"bytes", VAL(expected_bytes)}));
-    TRY(session_call(upload->session, "write.begin", request, &reply));
+    TRY(MESSAGE_PUT(request, {"tenant", VAL(name->tenant)}, {"set", VAL(name->set)},
+                    {"path", VAL_PATH(name->path)}));
+    TRY(session_call(upload->session, "write.begin", request, answer));
+    const json_t *reply = *answer;
     TRY(lease_adopt(upload->session, reply, &upload->lease));
     TRY(MESSAGE_GET(reply, {"id", INTO_RAW(origin->set)}, {"epoch", INTO(origin->epoch)},
                     {"key", INTO_RAW(set_key)}, {"custody", INTO(custody)},
@@ -54,7 +54,15 @@ static status begin_write(struct sheaf_upload *upload, uint64_t expected_bytes)
 
     origin->write = upload->lease->id;
     random_fill(&upload->secret, sizeof upload->secret);
-    return write_secret_seal(&upload->sealed_secret, &upload->secret, origin, &set_key.box);
+    upload->set_key = set_key.box;
+    return upload_seal_secret(upload);
+}
+
+status upload_seal_secret(struct sheaf_upload *upload)
+{
+    buffer_reset(&upload->sealed_secret);
+    return write_secret_seal(&upload->sealed_secret, &upload->secret, &upload->origin,
+                             &upload->set_key);
 }
 
 void upload_discard(struct sheaf_upload **upload)
@@ -62,21 +70,32 @@ void upload_discard(struct sheaf_upload **upload)
     sheaf_upload_discard(*upload);
 }
 
-int sheaf_upload_begin(struct sheaf *session, const char *name, uint64_t expected_bytes,
-                       struct sheaf_upload **upload)
+status upload_open(struct sheaf *session, const char *name, json_t *request, json_t **reply,
+                   struct sheaf_upload **upload)
 {
-    *upload = NULL;
     AUTO(upload_discard) struct sheaf_upload *made = calloc(1, sizeof *made);
     if (!made)
         return fail_memory();
     made->session = session;
+    made->pace.lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     made->committed_at = clock_steady();
     TAILQ_INIT(&made->parcels);
     STAILQ_INIT(&made->pending);
     TRY(object_name_parse_in_set(name, &made->name));
-    TRY(begin_write(made, expected_bytes));
+    TRY(begin_write(made, request, reply));
     *upload = TAKE(made);
     return OK;
+}
+
+int sheaf_upload_begin(struct sheaf *session, const char *name, uint64_t expected_bytes,
+                       struct sheaf_upload **upload)
+{
+    json_auto_t *request = json_object();
+    json_auto_t *reply = NULL;
+
+    *upload = NULL;
+    TRY(MESSAGE_PUT(request, {"bytes", VAL(expected_bytes)}));
+    return upload_open(session, name, request, &reply, upload);
 }
 
 void sheaf_upload_watch(struct sheaf_upload *upload, sheaf_progress *report, void *context)
@@ -172,7 +191,7 @@ status upload_tend(struct sheaf_upload *upload, int64_t wait)
     if (now - upload->reported_at >= REPORT_PERIOD)
         report(upload);
     /* A commit is a sync at the manager, so it waits for a full batch or for a while. */
-    bool due = now - upload->committed_at >= COMMIT_PERIOD;
+    bool due = !upload->settling && now - upload->committed_at >= COMMIT_PERIOD;
     if (!due && upload->pending_count < PAGE_ENTRIES_MAX)
         return OK;
     size_t ready = count_ready(upload);
@@ -245,18 +264,29 @@ int sheaf_upload_bytes(struct sheaf_upload *upload, const char *path,
     return upload_outcome(upload, upload_end_object(upload));
 }
 
-int sheaf_upload_finish(struct sheaf_upload *finished)
+status upload_settle(struct sheaf_upload *upload)
 {
-    AUTO(upload_discard) struct sheaf_upload *upload = finished;
-
     TRY(error_raise(&upload->failure));
+    upload->settling = true;
     TRY(upload_flush(upload));
     while (!TAILQ_EMPTY(&upload->parcels))
         TRY(upload_tend(upload, WAIT_STEP));
+    return OK;
+}
+
+status upload_commit_rest(struct sheaf_upload *upload)
+{
     while (upload->pending_count > 0)
         TRY(commit(upload, count_ready(upload)));
     report(upload);
     return OK;
+}
+
+int sheaf_upload_finish(struct sheaf_upload *finished)
+{
+    AUTO(upload_discard) struct sheaf_upload *upload = finished;
+    TRY(upload_settle(upload));
+    return upload_commit_rest(upload);
 }
 
 void sheaf_upload_discard(struct sheaf_upload *upload)

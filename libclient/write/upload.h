@@ -49,7 +49,9 @@ struct sheaf_upload {
     struct write_origin origin;
     const struct identity *attester; /* in an owner-keyed set */
     struct write_secret secret;
+    struct box_public set_key;
     struct buffer sealed_secret;
+    struct shared_pace pace;
     uint64_t next_block;
     struct error failure;
 
@@ -70,6 +72,7 @@ struct sheaf_upload {
     struct object_key key;
     STAILQ_HEAD(, pending) pending;
     size_t pending_count;
+    bool settling; /* only full batches are committed now; the rest is the caller's word */
     uint64_t commits;
     int64_t committed_at;
 
@@ -82,7 +85,15 @@ struct sheaf_upload {
 /* For AUTO. */
 void upload_discard(struct sheaf_upload **upload);
 
-/* upload.c: an object is begun, given its bytes, and ended */
+/* upload.c: sends `request`, which has its "bytes", as "write.begin". */
+MUST_USE status upload_open(struct sheaf *session, const char *name, json_t *request,
+                            json_t **reply, struct sheaf_upload **upload);
+MUST_USE status upload_seal_secret(struct sheaf_upload *upload);
+/* The two halves of sheaf_upload_finish(): have all stored, then commit what is left. */
+MUST_USE status upload_settle(struct sheaf_upload *upload);
+MUST_USE status upload_commit_rest(struct sheaf_upload *upload);
+
+/* An object is begun, given its bytes, and ended. */
 MUST_USE status upload_begin_object(struct sheaf_upload *upload, const char *path,
                                     const struct sheaf_attributes *attributes);
 MUST_USE status upload_end_object(struct sheaf_upload *upload);
@@ -95,6 +106,9 @@ MUST_USE status upload_outcome(struct sheaf_upload *upload, status result);
 /* source.c: bytes into parcels */
 MUST_USE status upload_append(struct sheaf_upload *upload, struct span bytes);
 MUST_USE status upload_append_fd(struct sheaf_upload *upload, int fd);
+/* Part of a regular file, read where it lies. */
+MUST_USE status upload_append_range(struct sheaf_upload *upload, int fd, const struct stat *info,
+                                    uint64_t offset, uint64_t length);
 MUST_USE status upload_flush(struct sheaf_upload *upload);
 MUST_USE status source_check_unchanged(int fd, const struct stat *as_found, const char *path);
 

@@ -5,6 +5,7 @@
 
 #define TOKEN_LABEL "sheaf token"
 #define RECEIPT_LABEL "sheaf receipt"
+#define AGREEMENT_LABEL "sheaf agreement"
 #define KEY_LABEL "sheaf token key"
 
 enum { TOKEN_VERSION = 1, RECEIPT_VERSION = 1 };
@@ -22,11 +23,13 @@ status token_sign(struct buffer *out, const struct token *token, const struct id
     buffer_put(out, SPAN_OF(token->subject));
     buffer_put(out, SPAN_OF(token->set));
     buffer_put(out, SPAN_OF(token->lease));
+    buffer_put(out, SPAN_OF(token->reservation));
     buffer_put_u64(out, token->serial);
     buffer_put_u8(out, token->rights);
     buffer_put_u8(out, token->inside_tls);
     buffer_put_u64(out, token->budget);
     buffer_put_u64(out, token->rate);
+    buffer_put_u64(out, token->reserved);
     buffer_put_u64(out, (uint64_t)token->expires);
     buffer_put_u8(out, token->range_count);
     for (unsigned i = 0; i < token->range_count; i++) {
@@ -54,11 +57,13 @@ status token_decode(struct span bytes, struct token *token)
     reader_copy(&in, &token->subject, sizeof token->subject);
     reader_copy(&in, &token->set, sizeof token->set);
     reader_copy(&in, &token->lease, sizeof token->lease);
+    reader_copy(&in, &token->reservation, sizeof token->reservation);
     token->serial = reader_u64(&in);
     token->rights = reader_u8(&in);
     token->inside_tls = reader_u8(&in) != 0;
     token->budget = reader_u64(&in);
     token->rate = reader_u64(&in);
+    token->reserved = reader_u64(&in);
     token->expires = (int64_t)reader_u64(&in);
     token->range_count = reader_u8(&in);
     reader_require(&in, token->range_count <= TOKEN_RANGES_MAX && token->expires >= 0);
@@ -125,4 +130,15 @@ bool token_key_holds(const struct token_key *key, const struct sign_public *root
 {
     struct key_statement statement = {htobe32(key->number), key->key};
     return signature_holds(&key->certificate, root, KEY_LABEL, SPAN_OF(statement));
+}
+
+struct signature agreement_sign(struct span text, const struct identity *server)
+{
+    return sign(server, AGREEMENT_LABEL, text);
+}
+
+bool agreement_holds(struct span text, const struct sign_public *server,
+                     const struct signature *signature)
+{
+    return signature_holds(signature, server, AGREEMENT_LABEL, text);
 }

@@ -7,7 +7,12 @@
 
 enum { TOKEN_RANGES_MAX = 64 };
 
-enum token_right { TOKEN_READ = 1, TOKEN_WRITE = 2 };
+enum token_right {
+    TOKEN_READ = 1,
+    TOKEN_WRITE = 2,
+    TOKEN_REPLACE =
+        4, /* a write may take a damaged shard's place. The manager gives it only to itself. */
+};
 
 /* The bytes from `from` up to `to` of a lane. */
 struct token_range {
@@ -23,13 +28,14 @@ struct token {
     struct sign_public holder;
     char tenant[NAME_SIZE];
     /* Opaque to a disk server: a revocation names one of them, or a segment. */
-    struct id subject, set, lease;
+    struct id subject, set, lease, reservation;
     uint64_t serial; /* of the latest revocation before it; only later ones apply to it */
     uint8_t rights;
-    bool inside_tls; /* bodies must travel inside TLS */
-    uint64_t budget; /* bytes */
-    uint64_t rate;   /* bytes a second; 0 for no limit */
-    int64_t expires; /* by the manager's clock */
+    bool inside_tls;   /* bodies must travel inside TLS */
+    uint64_t budget;   /* bytes */
+    uint64_t rate;     /* bytes a second; 0 for no limit */
+    uint64_t reserved; /* bytes a second that go before all else, for the whole reservation */
+    int64_t expires;   /* by the manager's clock */
     uint8_t range_count;
     struct token_range ranges[TOKEN_RANGES_MAX];
 };
@@ -62,3 +68,8 @@ struct token_key {
 
 void token_key_certify(struct token_key *key, const struct identity *root);
 MUST_USE bool token_key_holds(const struct token_key *key, const struct sign_public *root);
+
+/* A disk server's signed word on its labels, and on its terms for one manager. */
+struct signature agreement_sign(struct span text, const struct identity *server);
+MUST_USE bool agreement_holds(struct span text, const struct sign_public *server,
+                              const struct signature *signature);

@@ -149,7 +149,7 @@ static status store(const struct by_hand *hand, const struct id *segment, size_t
     json_t *group = message_append(message_array(request, "groups"));
     json_t *lanes = message_array(group, "lanes");
 
-    ck_ok(MESSAGE_PUT(group, {"index", VAL_RAW(hand->index)}));
+    ck_ok(MESSAGE_PUT(group, {"index", VAL_RAW(hand->index)}, {"index_length", VAL(1)}));
     for (size_t i = 0; i < COUNT_OF(hand->receipts); i++) {
         ck_ok(MESSAGE_APPEND(lanes, {"length", VAL(32)}));
         if (i < receipt_count)

@@ -3,10 +3,13 @@
 
 #include "common/base/text.h"
 #include "common/format/armor.h"
+#include "common/format/layout.h"
+#include "common/system/clock.h"
 #include "common/system/file.h"
 #include "common/system/log.h"
 #include "security/keys/secret.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
@@ -57,16 +60,24 @@ status disk_initialise(const char *path, const struct public_key *server)
     return file_save(mark.path, span_of_text(mark.text), 0600, FILE_CREATE);
 }
 
-static status disk_open(struct disk *disk, const char *path, const struct public_key *server)
+static status disk_open(struct store *store, struct disk *disk, const char *path)
 {
     struct stat info;
 
     *disk = (struct disk){.lock = PTHREAD_MUTEX_INITIALIZER, .wake = PTHREAD_COND_INITIALIZER};
     STAILQ_INIT(&disk->queue);
     TEXT_COPY(disk->path, path);
-    TRY(disk_verify(path, server));
-    TRY(directory_lock(path, &disk->fd));
-    disk->device = fstat(disk->fd, &info) == 0 ? info.st_dev : 0;
+    TRY(disk_verify(path, &store->server));
+    if (store->look_only)
+        disk->fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    else
+        TRY(directory_lock(path, &disk->fd));
+    if (disk->fd < 0 || fstat(disk->fd, &info) != 0) {
+        close_descriptor(&disk->fd);
+        return fail(FAILED, "cannot open %s: %m", path);
+    }
+    disk->device = info.st_dev;
+    disk->inode = info.st_ino;
     return OK;
 }
 
@@ -81,8 +92,10 @@ status store_open(struct store *store, const struct settings *settings,
         return fail(FAILED, "cannot open /dev/null: %m");
 
     status result = OK;
+    store->server = *server;
+    store->wanted = settings->data_count;
     for (size_t i = 0; i < settings->data_count; i++) {
-        result = disk_open(&store->disks[store->count], settings->data[i], server);
+        result = disk_open(store, &store->disks[store->count], settings->data[i]);
         if (result == CONFLICT)
             return result;
         if (result == OK)
@@ -156,22 +169,42 @@ void store_close(struct store *store)
     store->count = 0;
 }
 
-uint64_t store_measure(struct store *store)
+/* Its descriptor would go on working after an unmount, on a file system that nobody can see. */
+static void check_presence(struct store *store, struct disk *disk)
 {
-    uint64_t total = 0;
+    struct stat info;
+    bool vanished =
+        stat(disk->path, &info) != 0 || info.st_dev != disk->device || info.st_ino != disk->inode ||
+        (fstatat(disk->fd, MARK_NAME, &info, 0) != 0 && (errno == ENOENT || errno == EIO));
+
+    if (atomic_exchange(&disk->vanished, vanished) == vanished)
+        return;
+    store->faults++;
+    log_event(vanished ? "%s has vanished, and is left out" : "%s is back", disk->path);
+}
+
+struct store_state store_measure(struct store *store)
+{
+    struct store_state state = {0, store->wanted - store->count};
+    bool incomplete = state.failed > 0;
 
     for (size_t i = 0; i < store->count; i++) {
         struct disk *disk = &store->disks[i];
         struct statvfs info;
-        bool writable = fstatvfs(disk->fd, &info) == 0 && !(info.f_flag & ST_RDONLY);
+        check_presence(store, disk);
+        bool writable = !disk->vanished && clock_steady() >= disk->shunned_until &&
+                        fstatvfs(disk->fd, &info) == 0 && !(info.f_flag & ST_RDONLY);
         disk->free_bytes = writable ? (uint64_t)info.f_bavail * info.f_frsize : 0;
+        state.failed += !writable;
+        incomplete |= disk->vanished;
 
         bool counted = false;
         for (size_t j = 0; j < i; j++)
-            counted |= store->disks[j].device == disk->device;
-        total += counted ? 0 : disk->free_bytes;
+            counted |= store->disks[j].device == disk->device && store->disks[j].free_bytes > 0;
+        state.free_bytes += counted ? 0 : disk->free_bytes;
     }
-    return total;
+    store->incomplete = incomplete;
+    return state;
 }
 
 struct disk *store_choose(struct store *store)
@@ -180,8 +213,8 @@ struct disk *store_choose(struct store *store)
     uint32_t total = 0;
 
     for (size_t i = 0; i < store->count && store->count > 1; i++) {
-        uint32_t weight =
-            (uint32_t)MIN(store->disks[i].free_bytes / (16 * MIB), UINT32_MAX / DISKS_MAX);
+        uint64_t free_bytes = store->disks[i].free_bytes;
+        uint32_t weight = (uint32_t)MIN(divide_up(free_bytes, 16 * MIB), UINT32_MAX / DISKS_MAX);
         total += weight;
         if (weight > 0 && random_below(total) < weight)
             chosen = &store->disks[i];

@@ -13,7 +13,10 @@ struct disk {
     char path[PATH_MAX];
     int fd;
     dev_t device;
-    _Atomic uint64_t free_bytes; /* as of the latest store_measure() */
+    ino_t inode;
+    atomic_bool vanished;          /* its path no longer leads to it, or its mark is gone */
+    _Atomic int64_t shunned_until; /* after a failed write */
+    _Atomic uint64_t free_bytes;   /* as of the latest store_measure() */
 
     pthread_mutex_t lock;
     pthread_cond_t wake;
@@ -27,8 +30,13 @@ struct disk {
 struct store {
     struct disk *disks;
     size_t count;
-    bool incomplete; /* a data directory was left out, so a shard that is not found may yet exist */
-    int null_fd;     /* /dev/null */
+    bool look_only; /* takes no lock, and so must change nothing */
+    struct public_key server;
+    size_t wanted;      /* data directories in the config */
+    atomic_uint faults; /* counts what may have lost shards, or brought them back */
+    atomic_bool
+        incomplete; /* a data directory was left out, so a shard that is not found may yet exist */
+    int null_fd;    /* /dev/null */
 };
 
 /* Makes an empty directory one of this server's. Harmless on one that already is. */
@@ -43,8 +51,13 @@ MUST_USE status store_start(struct store *store);
 void store_stop(struct store *store);
 void store_close(struct store *store);
 
-/* The free bytes of all file systems together. Waits for the disks. */
-uint64_t store_measure(struct store *store);
+struct store_state {
+    uint64_t free_bytes; /* of all file systems together */
+    size_t failed;       /* data directories that are missing or cannot be written */
+};
+
+/* Also notices the disks that have vanished or come back. Waits for the disks. */
+struct store_state store_measure(struct store *store);
 
 /* A disk for a new shard, by chance in proportion to its free space. */
 struct disk *store_choose(struct store *store);

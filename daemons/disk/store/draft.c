@@ -2,6 +2,7 @@
 #include "daemons/disk/store/draft.h"
 
 #include "common/base/text.h"
+#include "common/system/clock.h"
 #include "common/system/file.h"
 #include "common/system/log.h"
 
@@ -12,7 +13,7 @@
 #include <unistd.h>
 
 /* Writeback starts this often, so that the final sync has little left to wait for. */
-enum { WRITEBACK_STEP = 2 << 20 };
+enum { WRITEBACK_STEP = 2 << 20, SHUN_FOR = 10 * SECOND };
 
 void draft_init(struct draft *draft, struct store *store, const struct shard_key *key)
 {
@@ -23,6 +24,10 @@ static status spoil(struct draft *draft, const char *step)
 {
     bool full = errno == ENOSPC || errno == EDQUOT;
     draft->spoiled = true;
+    if (errno == EIO || errno == EROFS || errno == EUCLEAN)
+        draft->disk->shunned_until = clock_steady() + SHUN_FOR;
+    if (full || draft->disk->shunned_until > clock_steady())
+        draft->disk->free_bytes = 0; /* so that a retry goes to another disk */
     log_limited("%s: cannot %s a shard: %m", draft->disk->path, step);
     return fail(full ? OVER_LIMIT : UNAVAILABLE, "cannot %s a shard: %m", step);
 }
@@ -30,7 +35,7 @@ static status spoil(struct draft *draft, const char *step)
 static status refuse_if_stored(const struct draft *draft)
 {
     struct shard_path path = shard_path(&draft->key);
-    for (size_t i = 0; i < draft->store->count; i++) {
+    for (size_t i = 0; i < draft->store->count && !draft->replaces; i++) {
         if (faccessat(draft->store->disks[i].fd, path.text, F_OK, 0) == 0)
             return fail(CONFLICT, "the shard exists, and is written only once");
     }
@@ -65,6 +70,8 @@ static status make_ready(struct draft *draft)
 {
     if (draft->spoiled)
         return fail(UNAVAILABLE, "an earlier write to this shard failed");
+    if (draft->disk->vanished)
+        return fail(UNAVAILABLE, "the disk has vanished");
     if (draft->fd >= 0)
         return OK;
 
@@ -136,8 +143,12 @@ status draft_publish(struct draft *draft)
     struct shard_path path = shard_path(&draft->key);
 
     TRY(refuse_if_stored(draft));
+    struct stat old;
+    bool in_place =
+        draft->replaces && fstatat(draft->disk->fd, path.text, &old, AT_SYMLINK_NOFOLLOW) == 0;
     if (renameat(draft->disk->fd, draft->path.text, draft->disk->fd, path.text) != 0)
         return spoil(draft, "name");
+    draft->displaced = in_place ? (uint64_t)old.st_size : 0;
     draft->published = true;
     return OK;
 }
@@ -147,8 +158,9 @@ status draft_sync_name(struct draft *draft)
     if (shard_sync_directory(draft->disk, shard_directory(&draft->key).text) == OK)
         return OK;
     status result = spoil(draft, "sync the name of");
-    draft->published = renameat(draft->disk->fd, shard_path(&draft->key).text, draft->disk->fd,
-                                draft->path.text) != 0;
+    if (!draft->replaces) /* what it replaced is gone, so it had better stay */
+        draft->published = renameat(draft->disk->fd, shard_path(&draft->key).text, draft->disk->fd,
+                                    draft->path.text) != 0;
     return result;
 }
 

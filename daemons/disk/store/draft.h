@@ -12,8 +12,10 @@ struct draft {
     struct disk *disk;
     int fd; /* -1 until the first write */
     struct shard_path path;
-    bool spoiled; /* by a failed write or sync, which must never be tried again */
+    bool spoiled;  /* by a failed write or sync, which must never be tried again */
+    bool replaces; /* it may take the place of a shard of its name */
     bool published;
+    uint64_t displaced;                    /* the bytes of that shard */
     uint32_t unstarted_from, unstarted_to; /* written, but not yet on its way to the disk */
     uint32_t cell_lengths[LANE_CELLS_MAX];
     uint32_t cell_crcs[LANE_CELLS_MAX];

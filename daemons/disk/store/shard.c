@@ -1,10 +1,10 @@
-/* Finding, reading, listing and removing sealed shards. */
+/* Finding, reading, verifying and removing sealed shards. */
 #include "daemons/disk/store/shard.h"
 
 #include "common/base/text.h"
+#include "common/format/erasure.h"
 #include "common/system/file.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -63,9 +63,11 @@ status shard_open(struct store *store, const struct shard_key *key, struct shard
                         : fail(NOT_FOUND, "the shard is missing");
     for (size_t i = 0; i < store->count && found->fd < 0; i++) {
         found->disk = &store->disks[i];
+        if (found->disk->vanished)
+            continue;
         found->fd = openat(found->disk->fd, path.text, O_RDONLY | O_CLOEXEC | O_NOFOLLOW);
         if (found->fd < 0 && errno != ENOENT)
-            result = fail(UNAVAILABLE, "cannot open a shard: %m");
+            result = fail(errno == EIO ? DAMAGED : UNAVAILABLE, "cannot open a shard: %m");
     }
     if (found->fd < 0)
         return result;
@@ -113,7 +115,8 @@ status shard_load(struct store *store, const struct shard *shard, uint32_t offse
     return OK;
 }
 
-status shard_remove(struct store *store, const struct shard_key *key, uint64_t *freed)
+status shard_remove(struct store *store, const struct shard_key *key, const struct disk *except,
+                    uint64_t *freed)
 {
     struct shard_path path = shard_path(key);
 
@@ -121,13 +124,15 @@ status shard_remove(struct store *store, const struct shard_key *key, uint64_t *
     for (size_t i = 0; i < store->count; i++) {
         const struct disk *disk = &store->disks[i];
         struct stat info;
+        if (disk == except || disk->vanished)
+            continue;
         if (fstatat(disk->fd, path.text, &info, AT_SYMLINK_NOFOLLOW) == 0 &&
             unlinkat(disk->fd, path.text, 0) == 0)
             *freed += (uint64_t)info.st_size;
         else if (errno != ENOENT)
             return fail(FAILED, "cannot remove %s/%s: %m", disk->path, path.text);
     }
-    if (*freed == 0 && store->incomplete)
+    if (*freed == 0 && store->incomplete && !except)
         return fail(UNAVAILABLE, "a shard to delete may be on a disk that is missing");
     return OK;
 }
@@ -150,96 +155,36 @@ status shard_sync_removals(struct store *store, const struct shard_key *key)
     return OK;
 }
 
-static void close_directory(DIR **directory)
+static status read_exactly(const struct shard *shard, void *out, size_t length, uint64_t offset)
 {
-    if (*directory)
-        closedir(*directory);
+    size_t got;
+    if (file_read_at(shard->fd, out, length, SHARD_HEADER_SIZE + (off_t)offset, &got) != OK)
+        return fail(DAMAGED, "cannot read it: %m");
+    return got == length ? OK : fail(DAMAGED, "it is cut short");
 }
 
-/* `*directory` stays NULL if there is none of that name. */
-static status open_directory(int parent, const char *name, DIR **directory)
+status shard_verify(const struct shard *shard, const atomic_bool *stopping)
 {
-    int fd = openat(parent, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC | O_NOFOLLOW);
-    if (fd < 0 && (errno == ENOENT || errno == ENOTDIR))
-        return OK;
-    if (fd >= 0)
-        *directory = fdopendir(fd);
-    if (*directory)
-        return OK;
-    close_descriptor(&fd);
-    return fail(FAILED, "cannot list the directory %s: %m", name);
-}
+    const struct shard_header *header = &shard->header;
+    size_t cells = divide_up(header->length, CELL_SIZE);
+    uint8_t table[4 * LANE_CELLS_MAX];
+    struct reader crcs = {{table, 4 * cells}};
+    AUTO(free_pointer) uint8_t *cell = malloc(CELL_SIZE);
+    if (!cell)
+        return fail_memory();
 
-static status next_name(DIR *directory, const char **name)
-{
-    errno = 0;
-    struct dirent *entry = readdir(directory);
-    *name = entry ? entry->d_name : NULL;
-    return entry || errno == 0 ? OK : fail(FAILED, "cannot list a directory: %m");
-}
-
-static bool parse_file_name(const char *file, struct shard_name *name)
-{
-    struct id_text segment;
-    char *end;
-
-    TEXT_COPY(segment.text, file);
-    const char *dot = file + strlen(segment.text);
-    if (*dot != '.' || hex_decode(segment.text, &name->segment, sizeof name->segment) != OK)
-        return false;
-    unsigned long lane = strtoul(dot + 1, &end, 10);
-    name->lane = (uint8_t)lane;
-    return end > dot + 1 && *end == '\0' && lane < LANES_MAX;
-}
-
-static status scan_tenant(int parent, struct shard_key *key, shard_visitor *visit, void *context)
-{
-    AUTO(close_directory) DIR *directory = NULL;
-
-    TRY(open_directory(parent, key->tenant, &directory));
-    while (directory) {
-        const char *name;
-        struct stat info;
-        TRY(next_name(directory, &name));
-        if (!name)
-            break;
-        if (strstr(name, DRAFT_SUFFIX))
-            unlinkat(dirfd(directory), name, 0);
-        else if (parse_file_name(name, &key->name) &&
-                 fstatat(dirfd(directory), name, &info, AT_SYMLINK_NOFOLLOW) == 0)
-            TRY(visit(context, key, (uint64_t)info.st_size));
+    /* The cache could hide what has become of the disk. */
+    ignore(posix_fadvise(shard->fd, 0, 0, POSIX_FADV_DONTNEED));
+    TRY(read_exactly(shard, table, 4 * cells, (uint64_t)header->length + header->index_length));
+    TRY(read_exactly(shard, cell, header->index_length, header->length));
+    struct digest index = index_digest((struct span){cell, header->index_length});
+    if (!SAME(index, header->index))
+        return fail(DAMAGED, "its index is damaged");
+    for (uint32_t offset = 0; offset < header->length && !*stopping; offset += CELL_SIZE) {
+        uint32_t length = MIN(header->length - offset, (uint32_t)CELL_SIZE);
+        TRY(read_exactly(shard, cell, length, offset));
+        if (crc32c((struct span){cell, length}) != reader_u32(&crcs))
+            return fail(DAMAGED, "cell %u fails its CRC", offset / CELL_SIZE);
     }
-    return OK;
-}
-
-static status scan_disk(const struct disk *disk, const struct sign_public *manager,
-                        shard_visitor *visit, void *context)
-{
-    AUTO(close_directory) DIR *directory = NULL;
-    struct shard_key key = {.manager = *manager};
-
-    TRY(open_directory(disk->fd, store_manager_directory(manager).text, &directory));
-    if (!directory)
-        return OK;
-    /* A crash may have come between making a directory and syncing its name. */
-    TRY(shard_sync_directory(disk, "."));
-    TRY(shard_sync_directory(disk, store_manager_directory(manager).text));
-    for (;;) {
-        const char *name;
-        TRY(next_name(directory, &name));
-        if (!name)
-            return OK;
-        if (name_check("tenant", name) != OK)
-            continue;
-        TEXT_COPY(key.tenant, name);
-        TRY(scan_tenant(dirfd(directory), &key, visit, context));
-    }
-}
-
-status shard_scan(struct store *store, const struct sign_public *manager, shard_visitor *visit,
-                  void *context)
-{
-    for (size_t i = 0; i < store->count; i++)
-        TRY(scan_disk(&store->disks[i], manager, visit, context));
     return OK;
 }

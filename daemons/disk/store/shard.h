@@ -27,12 +27,16 @@ MUST_USE status shard_load(struct store *store, const struct shard *shard, uint3
                            uint32_t length);
 
 /* Durable once shard_sync_removals() has followed. `*freed` is 0 if there was no such shard. */
-MUST_USE status shard_remove(struct store *store, const struct shard_key *key, uint64_t *freed);
+MUST_USE status shard_remove(struct store *store, const struct shard_key *key,
+                             const struct disk *except, uint64_t *freed);
 MUST_USE status shard_sync_removals(struct store *store, const struct shard_key *key);
 
-/* Visits each of a manager's shards, and removes the drafts that a crash left. */
+/* Reads all of it from the disk itself. DAMAGED if a CRC or the index's digest does not hold. */
+MUST_USE status shard_verify(const struct shard *shard, const atomic_bool *stopping);
+
+/* Visits each of a manager's shards. `at_start` also removes the drafts that a crash left. */
 typedef status shard_visitor(void *context, const struct shard_key *key, uint64_t size);
-MUST_USE status shard_scan(struct store *store, const struct sign_public *manager,
+MUST_USE status shard_scan(struct store *store, const struct sign_public *manager, bool at_start,
                            shard_visitor *visit, void *context);
 
 /* For draft.c. Both are relative to a data directory. */

@@ -17,6 +17,7 @@ struct statement {
 struct db {
     sqlite3 *sqlite;
     bool syncs; /* at each commit */
+    int64_t synced_changes;
     struct statement statements[STATEMENTS_MAX];
 };
 
@@ -156,6 +157,19 @@ status db_end(struct db *db, status result)
     if (!sqlite3_get_autocommit(db->sqlite))
         sqlite3_exec(db->sqlite, "ROLLBACK", NULL, NULL, NULL);
     return result;
+}
+
+status db_sync(struct db *db)
+{
+    uint64_t number;
+
+    if (db->synced_changes == sqlite3_total_changes64(db->sqlite))
+        return OK;
+    /* SQLite syncs its log only for a commit that changes something. */
+    TRY(db_begin(db, DURABLE));
+    TRY(db_end(db, db_take_numbers(db, "sync", 1, &number)));
+    db->synced_changes = sqlite3_total_changes64(db->sqlite);
+    return OK;
 }
 
 status db_take_numbers(struct db *db, const char *counter, uint64_t count, uint64_t *first)

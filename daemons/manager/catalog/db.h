@@ -23,6 +23,9 @@ MUST_USE status db_begin(struct db *db, enum durability durability);
 /* Commits if `result` is OK and rolls back if not. Returns the outcome. */
 MUST_USE status db_end(struct db *db, status result);
 
+/* Makes every LAZY transaction so far durable. Outside a transaction. */
+MUST_USE status db_sync(struct db *db);
+
 struct query {
     const char *sql;
     const struct value *values;

@@ -12,7 +12,12 @@ static const char version_1[] =
     TABLE("account", "name TEXT PRIMARY KEY, key BLOB, signer BLOB UNIQUE, admin INTEGER,"
                      "removed INTEGER")
     TABLE("tenant", "name TEXT PRIMARY KEY, owner TEXT, quota INTEGER, used INTEGER")
-    TABLE("disk", "name TEXT PRIMARY KEY, key BLOB UNIQUE, domain TEXT, address TEXT")
+    /* `leaving` is 1 for a drain and 2 for a removal. `survey` is the number of one that is owed. */
+    TABLE("disk", "name TEXT PRIMARY KEY, key BLOB UNIQUE, domain TEXT, address TEXT,"
+                  "leaving INTEGER, down_since INTEGER, absent INTEGER, run BLOB, survey INTEGER,"
+                  "deep INTEGER, altered INTEGER, unknown INTEGER")
+    TABLE("label", "disk TEXT REFERENCES disk ON DELETE CASCADE, name TEXT, value TEXT,"
+                   "confirmed INTEGER, claimed INTEGER, PRIMARY KEY (disk, name)")
 
     /* `generation` is drawn anew whenever a policy changes. `custody` is the serial of the
      * owner's statement of keys, or 0 if the manager holds them. */
@@ -61,24 +66,35 @@ static const char version_1[] =
     /* `lease` is empty once its write has ended, and a shard's `disk` while it lies nowhere. */
     TABLE("segment", "id BLOB PRIMARY KEY, dataset BLOB, tenant TEXT, data_lanes INTEGER,"
                      "parity_lanes INTEGER, group_count INTEGER, bytes INTEGER, check_key BLOB,"
-                     "lease BLOB, stored INTEGER, writable_until INTEGER, attempt BLOB")
+                     "lease BLOB, stored INTEGER, writable_until INTEGER, attempt BLOB,"
+                     "live INTEGER, upheaval INTEGER")
+    INDEX("segment_by_set", "segment (dataset)")
+    INDEX("open_segments", "segment (id) WHERE stored = 0")
     INDEX("segment_by_lease", "segment (lease)")
     TABLE("shard", "segment BLOB REFERENCES segment ON DELETE CASCADE, lane INTEGER, disk TEXT,"
-                   "length INTEGER, index_digest BLOB, PRIMARY KEY (segment, lane)")
-    INDEX("shard_by_disk", "shard (disk)")
+                   "length INTEGER, index_digest BLOB, index_length INTEGER, state INTEGER,"
+                   "seen INTEGER, PRIMARY KEY (segment, lane)")
+    INDEX("shard_by_disk", "shard (disk, length)")
+    TABLE("grave", "segment BLOB PRIMARY KEY")
 
     /* Transfers under way. A reader holds versions; a writer, quota and segments. */
     TABLE("lease", "id BLOB PRIMARY KEY, holder BLOB, principal TEXT, dataset BLOB, tenant TEXT,"
                    "path BLOB, writes INTEGER, epoch INTEGER, expires INTEGER, reserved INTEGER,"
-                   "allocated INTEGER, commits INTEGER, attempt BLOB")
+                   "allocated INTEGER, commits INTEGER, attempt BLOB, block_size INTEGER")
     INDEX("lease_by_holder", "lease (holder)")
     INDEX("lease_by_tenant", "lease (tenant)")
+    TABLE("resumable", "lease BLOB PRIMARY KEY REFERENCES lease ON DELETE CASCADE, source BLOB,"
+                       "keepsake BLOB, parked INTEGER")
+    TABLE("reservation", "lease BLOB PRIMARY KEY REFERENCES lease ON DELETE CASCADE,"
+                         "for_writing INTEGER, group_count INTEGER, block_size INTEGER")
+    TABLE("booking", "lease BLOB REFERENCES lease ON DELETE CASCADE, disk TEXT, tenant TEXT,"
+                     "rate INTEGER, PRIMARY KEY (lease, disk)")
     TABLE("hold", "lease BLOB, version INTEGER, path BLOB, PRIMARY KEY (lease, version)")
     INDEX("hold_by_version", "hold (version)")
     /* `scope` is a digest of its server and ranges. `bytes` is what that server has reported. */
     TABLE("token", "id BLOB PRIMARY KEY, lease BLOB, scope BLOB, disk TEXT, dataset BLOB,"
                    "principal TEXT, grant_name TEXT, object BLOB, writes INTEGER,"
-                   "expires INTEGER, bytes INTEGER")
+                   "expires INTEGER, bytes INTEGER, lanes INTEGER")
     INDEX("token_by_expiry", "token (expires)")
 
     /* Work that is owed: versions without a name, shards to delete, tokens to void. */
@@ -86,6 +102,12 @@ static const char version_1[] =
     TABLE("deletion", "disk TEXT, tenant TEXT, segment BLOB, lane INTEGER,"
                       "PRIMARY KEY (disk, tenant, segment, lane)")
     TABLE("revocation", "serial INTEGER PRIMARY KEY, scope BLOB, until INTEGER")
+    TABLE("chore", "segment BLOB PRIMARY KEY REFERENCES segment ON DELETE CASCADE, flags INTEGER,"
+                   "margin INTEGER, stamp INTEGER, tries INTEGER, not_before INTEGER, code INTEGER,"
+                   "why BLOB")
+    INDEX("chore_by_margin", "chore (margin)")
+    /* Shards that the mender is writing. */
+    TABLE("move", "segment BLOB, lane INTEGER, disk TEXT, tenant TEXT, PRIMARY KEY (segment, lane, disk)")
     "PRAGMA user_version = 1";
 /* clang-format on */
 

@@ -21,7 +21,7 @@ static int64_t depth_of(const char *path)
 }
 
 /* The paths below a directory lie strictly between "DIRECTORY/" and "DIRECTORY0". */
-static void bound(struct walk *walk, const char *directory)
+void walk_bound(struct walk *walk, const char *directory)
 {
     size_t length = strlen(directory);
     memset(walk->from, 0, sizeof walk->from);
@@ -47,7 +47,7 @@ status tree_find(const struct tree *tree, const char *path, struct node *node)
 void walk_start(struct walk *walk, const struct tree *tree, const char *directory, bool recursive,
                 const char *after)
 {
-    bound(walk, directory);
+    walk_bound(walk, directory);
     if (strcmp(after, walk->from) > 0)
         TEXT_COPY(walk->from, after);
     if (recursive)
@@ -124,7 +124,7 @@ static status remove_below(const struct tree *tree, const char *directory)
     struct walk range;
     int64_t bytes = 0;
 
-    bound(&range, directory);
+    walk_bound(&range, directory);
     struct value set = VAL_RAW(tree->set);
     struct value from = VAL_PATH(range.from);
     struct value to = VAL_PATH(range.to);

@@ -27,6 +27,8 @@ struct walk {
     struct rows rows;
     char from[PATH_SIZE + 1], to[PATH_SIZE + 1];
 };
+/* Only sets the two bounds, between which those paths lie. */
+void walk_bound(struct walk *walk, const char *directory);
 void walk_start(struct walk *walk, const struct tree *tree, const char *directory, bool recursive,
                 const char *after);
 /* After the last, look at `walk->rows.result`. */

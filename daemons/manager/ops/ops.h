@@ -18,9 +18,15 @@ handler op_tenant_add, op_tenant_set, op_tenant_list, op_tenant_usage;
 /* DENIED unless the caller owns the tenant. */
 MUST_USE status tenant_require_owner(struct call *call, const char *tenant);
 
-/* cluster.c, heartbeat.c and rotation.c */
-handler op_disk_add, op_cluster_status, op_cluster_gc;
+/* disks/ */
+handler op_disk_add, op_disk_confirm, op_disk_drain, op_disk_remove, op_set_restripe;
+handler op_cluster_status, op_cluster_work, op_damage_report;
+handler op_cluster_gc, op_cluster_scrub, op_cluster_repair, op_cluster_rebalance;
 handler op_heartbeat, op_heartbeat_answer;
+/* Takes a heartbeat's "agreement", if it has one, and its use by tenants. */
+MUST_USE status terms_take(struct call *call, struct presence *presence);
+
+/* rotation.c */
 handler op_signer_prepare, op_signer_install, op_master_begin, op_master_rewrap;
 
 /* sets.c */
@@ -41,6 +47,8 @@ MUST_USE status stake_add(struct call *call, const struct id *set, const char *p
 MUST_USE status stake_is_held(struct call *call, const struct id *set, bool *held);
 /* Has the set's policies read anew, and every token that they gave decided again. */
 MUST_USE status stakes_changed(struct call *call, const struct id *set);
+/* Has stored data moved to where the policies now allow, and sets "unmet" if they allow nowhere. */
+MUST_USE status placement_review(struct call *call, const struct id *set);
 /* Installs the request's "policy" as the caller's, if its "signature" holds for that serial. */
 MUST_USE status policy_install(struct call *call, const struct id *set, uint64_t serial);
 /* Installs the request's "statement" of owner-held keys. */
@@ -50,6 +58,8 @@ MUST_USE status custody_install(struct call *call, struct dataset *set);
 handler op_name_stat, op_name_list, op_name_move, op_name_remove;
 handler op_read_open, op_read_more;
 handler op_write_begin, op_segment_add, op_segment_store, op_segment_drop, op_write_commit;
-handler op_lease_renew, op_lease_end;
+handler op_lease_renew, op_lease_end, op_write_keep, op_rate_reserve;
+/* Takes over an earlier attempt at the request's "source", or else gives up any that is parked. */
+MUST_USE status write_resume(struct call *call, struct lease *lease, bool *resumed);
 /* As lease_authorised(), for a write. */
 MUST_USE status write_requested(struct call *call, struct lease *lease, struct access *access);

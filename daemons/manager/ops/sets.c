@@ -12,7 +12,8 @@ static status choose_layout(struct call *call, struct layout *layout)
     uint32_t domains;
 
     TRY(MESSAGE_GET(call->request, {"layout", INTO_TEXT(text), OPTIONAL}));
-    TRY(DB_ROW(call->db, SQL("SELECT count(DISTINCT domain) FROM disk"), INTO(domains)));
+    TRY(DB_ROW(call->db, SQL("SELECT count(DISTINCT domain) FROM disk WHERE leaving = 0"),
+               INTO(domains)));
     const char *sturdiest = domains >= 6 ? "parity:4+2" : domains >= 2 ? "copies:2" : "stripe";
     TRY(layout_parse(*text ? text : sturdiest, layout));
     if (layout_width(*layout) > domains)
@@ -71,8 +72,10 @@ status op_set_create(struct call *call)
     TRY(json_object_get(call->request, "statement") ? custody_install(call, &set)
                                                     : dataset_add_key(call, &set));
     TRY(stake_add(call, &set.id, set.owner));
-    if (json_object_get(call->request, "policy"))
+    if (json_object_get(call->request, "policy")) {
         TRY(policy_install(call, &set.id, 1));
+        TRY(placement_review(call, &set.id));
+    }
 
     TRY(audit_request(call, OK)); /* in the cluster's log, and then as the first of the set's own */
     TRY(audit_begin_log(call, &set.id));

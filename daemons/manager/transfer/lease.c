@@ -3,9 +3,16 @@
 
 #include "common/config/quantity.h"
 #include "common/system/clock.h"
+#include "daemons/manager/rights/revocation.h"
 #include "daemons/manager/transfer/reclaim.h"
 
-enum { LEASES_MAX = 4096, AFTER_DISCONNECT = 10 * SECOND, AFTER_RESTART = MINUTE };
+enum {
+    LEASES_MAX = 4096,
+    AFTER_DISCONNECT = 10 * SECOND,
+    AFTER_RESTART = MINUTE,
+    PARKED_FOR = 60 * MINUTE,
+    BUSY_FOR = 2 * SECOND
+};
 
 status lease_begin(struct call *call, struct lease *lease)
 {
@@ -27,29 +34,32 @@ status lease_begin(struct call *call, struct lease *lease)
     if (count >= LEASES_MAX)
         return fail(OVER_LIMIT, "a session can have at most %d transfers open", LEASES_MAX);
 
+    call->manager->users_busy_until = clock_steady() + BUSY_FOR;
     lease->id = random_id();
     lease->epoch = lease->set.epoch;
     lease->reserved = lease->allocated = lease->commits = 0;
-    return db_run(call->db,
-                  SQL("INSERT INTO lease VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, 0, 0, 0, ?10)",
-                      VAL_RAW(lease->id), VAL_RAW(session->holder), VAL(session->principal),
-                      VAL_RAW(lease->set.id), VAL(lease->set.tenant), VAL_PATH(lease->path),
-                      VAL(lease->writes), VAL(lease->epoch), VAL(NEVER), VAL_RAW(attempt)));
+    return db_run(
+        call->db,
+        SQL("INSERT INTO lease VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, 0, 0, 0, ?10, 0)",
+            VAL_RAW(lease->id), VAL_RAW(session->holder), VAL(session->principal),
+            VAL_RAW(lease->set.id), VAL(lease->set.tenant), VAL_PATH(lease->path),
+            VAL(lease->writes), VAL(lease->epoch), VAL(NEVER), VAL_RAW(attempt)));
 }
 
 status lease_requested(struct call *call, struct lease *lease)
 {
     TRY(MESSAGE_GET(call->request, {"lease", INTO_RAW(lease->id)}));
-    return OR_ELSE(
-        DB_ROW(call->db,
-               SQL("SELECT dataset, path, writes, epoch, reserved, allocated, commits FROM lease"
-                   " WHERE id = ?1 AND holder = ?2 AND principal = ?3",
-                   VAL_RAW(lease->id), VAL_RAW(call->session->holder),
-                   VAL(call->session->principal)),
-               INTO_RAW(lease->set.id), INTO_PATH(lease->path), INTO(lease->writes),
-               INTO(lease->epoch), INTO(lease->reserved), INTO(lease->allocated),
-               INTO(lease->commits)),
-        UNAVAILABLE, "the manager does not know this transfer, or has given it up: start it again");
+    return OR_ELSE(DB_ROW(call->db,
+                          SQL("SELECT dataset, path, writes, epoch, reserved, allocated, commits, "
+                              "block_size FROM lease"
+                              " WHERE id = ?1 AND holder = ?2 AND principal = ?3",
+                              VAL_RAW(lease->id), VAL_RAW(call->session->holder),
+                              VAL(call->session->principal)),
+                          INTO_RAW(lease->set.id), INTO_PATH(lease->path), INTO(lease->writes),
+                          INTO(lease->epoch), INTO(lease->reserved), INTO(lease->allocated),
+                          INTO(lease->commits), INTO(lease->block_size)),
+                   UNAVAILABLE,
+                   "the manager does not know this transfer, or has given it up: start it again");
 }
 
 status lease_authorised(struct call *call, struct lease *lease, struct access *access)
@@ -82,10 +92,30 @@ status tenant_usage(struct db *db, const char *tenant, uint64_t *used, int64_t *
 
 status lease_save(struct call *call, const struct lease *lease)
 {
-    return db_run(call->db,
-                  SQL("UPDATE lease SET reserved = ?2, allocated = ?3, commits = ?4 WHERE id = ?1",
-                      VAL_RAW(lease->id), VAL(lease->reserved), VAL(lease->allocated),
-                      VAL(lease->commits)));
+    return db_run(call->db, SQL("UPDATE lease SET reserved = ?2, allocated = ?3, commits = ?4, "
+                                "block_size = ?5 WHERE id = ?1",
+                                VAL_RAW(lease->id), VAL(lease->reserved), VAL(lease->allocated),
+                                VAL(lease->commits), VAL(lease->block_size)));
+}
+
+/* Parked writes do not count as used, so they may only lie in the part of the quota that is free.
+ */
+static status evict_parked(struct call *call, const struct lease *lease, uint64_t left)
+{
+    for (;;) {
+        struct id oldest;
+        status found =
+            DB_ROW(call->db,
+                   SQL("WITH parked AS (SELECT id, allocated, expires FROM resumable JOIN lease ON "
+                       "lease = id"
+                       " WHERE parked = 1 AND tenant = ?1) SELECT id FROM parked"
+                       " WHERE (SELECT sum(allocated) FROM parked) > ?2 ORDER BY expires LIMIT 1",
+                       VAL(lease->set.tenant), VAL(left)),
+                   INTO_RAW(oldest));
+        if (found != OK)
+            return if_any(found);
+        TRY(lease_end(call, &oldest));
+    }
 }
 
 status lease_reserve(struct call *call, struct lease *lease, uint64_t bytes)
@@ -103,6 +133,7 @@ status lease_reserve(struct call *call, struct lease *lease, uint64_t bytes)
                         "%s more do not fit the quota of the tenant %s: %s of %s are free",
                         size_text(bytes - lease->reserved).text, lease->set.tenant,
                         size_text(left).text, size_text(limit).text);
+        TRY(evict_parked(call, lease, left - (bytes - lease->reserved)));
         lease->reserved = bytes;
     }
     return lease_save(call, lease);
@@ -111,7 +142,12 @@ status lease_reserve(struct call *call, struct lease *lease, uint64_t bytes)
 status lease_end(struct call *call, const struct id *id)
 {
     bool writes = false;
+    bool booked;
 
+    /* Its tokens would go on claiming a rate that is now another's to reserve. */
+    TRY(db_exists(call->db, SQL("SELECT 1 FROM booking WHERE lease = ?1", VAL_RAW(*id)), &booked));
+    if (booked)
+        TRY(revocation_add(call, id));
     TRY(if_any(DB_ROW(call->db,
                       SQL("DELETE FROM lease WHERE id = ?1 RETURNING writes", VAL_RAW(*id)),
                       INTO(writes))));
@@ -120,9 +156,41 @@ status lease_end(struct call *call, const struct id *id)
     return db_run(call->db, SQL("DELETE FROM hold WHERE lease = ?1", VAL_RAW(*id)));
 }
 
+status lease_end_if_parked(struct call *call, const struct id *id)
+{
+    bool parked;
+    TRY(db_exists(call->db,
+                  SQL("SELECT 1 FROM resumable WHERE lease = ?1 AND parked = 1", VAL_RAW(*id)),
+                  &parked));
+    return parked ? lease_end(call, id) : OK;
+}
+
+status lease_park(struct call *call, const struct id *id)
+{
+    struct id segment;
+    status found = DB_ROW(call->db, SQL("UPDATE resumable SET parked = 1 WHERE lease = ?1 AND "
+                                        "EXISTS (SELECT 1 FROM run WHERE write = ?1) RETURNING 1",
+                                        VAL_RAW(*id)));
+    if (found == NOT_FOUND)
+        return lease_end(call, id);
+
+    while (found == OK) {
+        found = DB_ROW(call->db,
+                       SQL("SELECT id FROM segment WHERE lease = ?1 AND stored = 0", VAL_RAW(*id)),
+                       INTO_RAW(segment));
+        if (found == OK)
+            TRY(reclaim_segment(call, &segment));
+    }
+    TRY(if_any(found));
+    return db_run(call->db, SQL("UPDATE lease SET holder = x'', expires = ?2, reserved = 0,"
+                                " allocated = (SELECT coalesce(sum(bytes), 0) FROM segment WHERE "
+                                "segment.lease = ?1) WHERE id = ?1",
+                                VAL_RAW(*id), VAL(call->now + PARKED_FOR)));
+}
+
 static status set_expiry(struct call *call, int64_t expires)
 {
-    return db_run(call->db, SQL("UPDATE lease SET expires = ?2 WHERE holder = ?1",
+    return db_run(call->db, SQL("UPDATE lease SET expires = ?2 WHERE holder = ?1 AND expires > 0",
                                 VAL_RAW(call->session->holder), VAL(expires)));
 }
 
@@ -144,5 +212,7 @@ status leases_detach(struct call *call)
 
 status leases_await_holders(struct call *call)
 {
-    return db_run(call->db, SQL("UPDATE lease SET expires = ?1", VAL(call->now + AFTER_RESTART)));
+    return db_run(call->db,
+                  SQL("UPDATE lease SET expires = ?1 WHERE length(holder) > 0 AND expires > 0",
+                      VAL(call->now + AFTER_RESTART)));
 }

@@ -11,7 +11,7 @@ struct lease {
     struct dataset set;
     char path[PATH_SIZE];
     bool writes;
-    uint32_t epoch;
+    uint32_t epoch, block_size;
     uint64_t reserved;  /* of the quota, and not yet committed */
     uint64_t allocated; /* to segments, and not yet committed; never above `reserved` */
     uint64_t commits;
@@ -32,6 +32,13 @@ MUST_USE status lease_save(struct call *call, const struct lease *lease);
 
 /* Returns all that the lease held and did not commit. */
 MUST_USE status lease_end(struct call *call, const struct id *id);
+
+/*
+ * For a write that can be resumed: it keeps its stored segments for a while, and gives up the rest.
+ * Any other lease is ended.
+ */
+MUST_USE status lease_park(struct call *call, const struct id *id);
+MUST_USE status lease_end_if_parked(struct call *call, const struct id *id);
 
 /* Objects' bytes with open reservations, and the quota or -1. */
 MUST_USE status tenant_usage(struct db *db, const char *tenant, uint64_t *used, int64_t *quota);

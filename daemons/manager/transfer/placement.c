@@ -1,99 +1,43 @@
-/* Placement: as wide as the data can use, across failure domains, towards free space. */
+/* Placement: as wide as the data can use, across failure domains, within policies and agreements.
+ */
 #include "daemons/manager/transfer/placement.h"
 
 #include "common/base/text.h"
 #include "common/config/quantity.h"
-#include "common/format/disk_message.h"
-#include "daemons/manager/presence.h"
 
-/* Left free on every server, since its figure is up to a second old. */
-#define SPARE_BYTES (1 * MIB)
+/* With both domains and labels to keep apart, one unlucky choice can block a group. */
+enum { ORDERS_TRIED = 8 };
 
-struct candidate {
-    struct presence *server;
-    double rank;
-    bool taken;
-};
-
-struct candidates {
-    struct candidate *items;
-    size_t count;
-};
-
-static void candidates_free(struct candidates *candidates)
+static bool is_ready(const struct site *site, uint64_t need)
 {
-    free(candidates->items);
+    return site->up && !site->avoided && site->room >= need;
 }
 
-static bool is_avoided(const json_t *avoid, const char *name)
+/* One that is down is taken to have room. */
+static bool could_be_ready(const struct site *site, uint64_t need)
 {
-    for (size_t i = 0; i < json_array_size(avoid); i++) {
-        const char *listed = json_string_value(json_object_get(json_array_get(avoid, i), "name"));
-        if (listed && strcmp(listed, name) == 0)
-            return true;
-    }
-    return false;
+    return !site->up || site->room >= need;
 }
 
-static int by_rank(const void *a, const void *b)
-{
-    double x = ((const struct candidate *)a)->rank;
-    double y = ((const struct candidate *)b)->rank;
-    return (x < y) - (x > y);
-}
-
-/* Chance spreads the load; the weight lets emptier servers catch up, and no claim buys more. */
-static double rank_of(const struct presence *server)
-{
-    double free_share =
-        (double)server->free_bytes / ((double)server->free_bytes + (double)server->used_bytes + 1);
-    return free_share * random_below(UINT32_MAX);
-}
-
-static status gather(struct call *call, const json_t *avoid, struct candidates *candidates)
-{
-    struct presence *server;
-
-    TAILQ_FOREACH (server, &call->manager->presences, next) {
-        if (!presence_is_up(server) || is_avoided(avoid, server->name))
-            continue;
-        TRY(ARRAY_GROW(candidates->items, candidates->count));
-        candidates->items[candidates->count++] = (struct candidate){server, rank_of(server)};
-    }
-    if (candidates->count > 0)
-        qsort(candidates->items, candidates->count, sizeof *candidates->items, by_rank);
-    return OK;
-}
-
-static bool shares_domain(struct presence *const *group, unsigned count,
-                          const struct presence *server)
-{
-    for (unsigned i = 0; i < count; i++) {
-        if (strcmp(group[i]->domain, server->domain) == 0)
-            return true;
-    }
-    return false;
-}
-
-/* Fills the groups in turn with servers that have `room`. Returns how many lanes the poorest got.
- */
-static unsigned fill(struct candidates *candidates, struct shape shape, uint64_t room,
-                     struct presence **lanes)
+static unsigned fill_from(struct sites *sites, size_t start, struct shape shape, site_test *is_fit,
+                          uint64_t need, struct site **lanes)
 {
     unsigned width = layout_width(shape.layout);
     unsigned least = width;
 
-    for (size_t i = 0; i < candidates->count; i++)
-        candidates->items[i].taken = false;
-    for (struct presence **group = lanes; group < lanes + shape_lanes(shape); group += width) {
+    for (size_t i = 0; i < sites->count; i++)
+        sites->items[i].taken = false;
+    for (struct site **group = lanes; group < lanes + shape_lanes(shape); group += width) {
         unsigned filled = 0;
-        for (size_t i = 0; i < candidates->count && filled < width; i++) {
-            struct candidate *candidate = &candidates->items[i];
-            if (candidate->taken || candidate->server->free_bytes < room ||
-                shares_domain(group, filled, candidate->server))
+        for (size_t i = 0; i < sites->count && filled < width; i++) {
+            struct site *site = &sites->items[(start + i) % sites->count];
+            if (site->taken || !is_fit(site, need) || !site_fits_beside(sites, site, group, filled))
                 continue;
-            candidate->taken = true;
-            group[filled++] = candidate->server;
+            /* One that is leaving is a last resort, not a way to be wider. */
+            if (site->draining && shape.groups > 1)
+                continue;
+            site->taken = true;
+            group[filled++] = site;
         }
         least = MIN(least, filled);
         while (filled < width)
@@ -102,47 +46,90 @@ static unsigned fill(struct candidates *candidates, struct shape shape, uint64_t
     return least;
 }
 
-static status explain(struct candidates *candidates, struct layout layout, uint64_t room)
+unsigned placement_fill(struct sites *sites, struct shape shape, site_test *is_fit, uint64_t need,
+                        struct site **lanes)
 {
-    struct presence *lanes[LANES_MAX];
-    unsigned up = fill(candidates, (struct shape){layout, 1}, 0, lanes);
-
-    if (up >= layout_quorum(layout))
-        return fail(OVER_LIMIT, "%s needs %u disk servers with %s free each, and too few have that",
-                    layout_text(layout).text, layout_quorum(layout), size_text(room).text);
-    return fail(UNAVAILABLE,
-                "a write with %s needs disk servers in %u failure domains, and %u can be used now",
-                layout_text(layout).text, layout_quorum(layout), up);
+    for (size_t start = 0;
+         sites->spread_count > 0 && start < MIN(sites->count, (size_t)ORDERS_TRIED); start++) {
+        if (fill_from(sites, start, shape, is_fit, need, lanes) == layout_width(shape.layout))
+            return layout_width(shape.layout);
+    }
+    return fill_from(sites, 0, shape, is_fit, need, lanes);
 }
 
-status place_segment(struct call *call, const struct dataset *set, uint32_t runs,
-                     const json_t *avoid, struct segment *segment)
+unsigned placement_most_groups(struct layout layout)
 {
-    AUTO(candidates_free) struct candidates candidates = {0};
-    struct presence *lanes[LANES_MAX] = {0};
-    struct layout layout = set->layout;
-    unsigned width = layout_width(layout);
-    uint32_t limit;
+    return MIN(DATA_LANES_MAX / (unsigned)layout.data, LANES_MAX / layout_width(layout));
+}
 
-    TRY(gather(call, avoid, &candidates));
-    uint64_t useful = divide_up(segment->bytes, (uint64_t)set->block_size * layout.data);
-    uint64_t possible = MIN(DATA_LANES_MAX / (unsigned)layout.data, LANES_MAX / width);
-    segment->shape = (struct shape){layout, (uint8_t)MIN(useful, possible)};
-    for (;; segment->shape.groups--) {
-        bool last = segment->shape.groups == 1;
-        limit = shape_lane_limit(segment->shape, segment->bytes, runs, set->block_size);
-        if (fill(&candidates, segment->shape, limit + SPARE_BYTES, lanes) >=
-            (last ? layout_quorum(layout) : width))
-            break;
-        if (last)
-            return explain(&candidates, layout, limit + SPARE_BYTES);
+static status refuse(const struct sites *sites, struct layout layout, uint64_t need, unsigned found)
+{
+    char cause[512];
+    const struct site *worst = NULL;
+
+    for (const struct site *site = sites->items; site < sites->items + sites->count; site++) {
+        if (!site->permitted ? !worst || worst->permitted : !worst && !could_be_ready(site, need))
+            worst = site;
     }
+    if (worst)
+        TRY(text_format(cause, sizeof cause, "at %s, %s", worst->name, worst->limit));
+    else if (sites->spread_count > 0)
+        TRY(text_format(cause, sizeof cause, "the policy's placement spreads them by \"%s\"",
+                        sites->spreads[0]));
+    else
+        TEXT_COPY(cause, "each must be in a failure domain of its own");
+    return fail(OVER_LIMIT, "%s needs %u disk server%s that can take %s each, and %u can: %s",
+                layout_text(layout).text, layout_width(layout),
+                layout_width(layout) == 1 ? "" : "s", size_text(need).text, found, cause);
+}
 
+static status check_feasible(struct sites *sites, struct layout layout, uint64_t need)
+{
+    struct site *lanes[LANES_MAX];
+    unsigned found = placement_fill(sites, (struct shape){layout, 1}, could_be_ready, need, lanes);
+    return found == layout_width(layout) ? OK : refuse(sites, layout, need, found);
+}
+
+status placement_check(struct sites *sites, struct layout layout, uint64_t bytes)
+{
+    uint64_t lane = divide_up(bytes, layout.data);
+    double fitting = 0;
+
+    TRY(check_feasible(sites, layout, MIN(bytes, (uint64_t)1)));
+    /* No server holds more than one lane's share of any byte. */
+    for (const struct site *site = sites->items; site < sites->items + sites->count; site++)
+        fitting += site->permitted ? (double)(site->up ? MIN(site->room, lane) : lane) : 0;
+    return fitting >= (double)lane * layout_width(layout) ? OK
+                                                          : check_feasible(sites, layout, lane);
+}
+
+status place_segment(struct sites *sites, struct placing placing, struct segment *segment)
+{
+    struct site *lanes[LANES_MAX] = {0};
+    struct layout layout = placing.layout;
+    uint64_t useful = divide_up(segment->bytes, (uint64_t)placing.block_size * layout.data);
+    unsigned most = placing.groups > 0 ? placing.groups : placement_most_groups(layout);
+    uint32_t limit;
+    unsigned found;
+
+    segment->shape = (struct shape){layout, (uint8_t)(MIN(useful, most) + 1)};
+    do {
+        segment->shape.groups--;
+        limit = shape_lane_limit(segment->shape, segment->bytes, placing.runs, placing.block_size);
+        found = placement_fill(sites, segment->shape, is_ready, lane_footprint(limit), lanes);
+    } while (found < layout_width(layout) && segment->shape.groups > 1);
+
+    unsigned needed = placing.whole ? layout_width(layout) : layout_quorum(layout);
+    if (found < layout_width(layout))
+        TRY(check_feasible(sites, layout, lane_footprint(limit)));
+    if (found < needed)
+        return fail(
+            UNAVAILABLE,
+            "a write with %s needs disk servers in %u failure domains, and %u can be used now",
+            layout_text(layout).text, needed, found);
     for (unsigned lane = 0; lane < shape_lanes(segment->shape); lane++) {
         TEXT_COPY(segment->disks[lane], lanes[lane] ? lanes[lane]->name : "");
         segment->lengths[lane] = limit;
-        if (lanes[lane])
-            lanes[lane]->free_bytes -= limit; /* until its next heartbeat knows better */
     }
     return OK;
 }

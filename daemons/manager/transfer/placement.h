@@ -2,12 +2,28 @@
 #pragma once
 
 #include "daemons/manager/catalog/segment.h"
-#include "daemons/manager/dataset.h"
+#include "daemons/manager/transfer/sites.h"
+
+struct placing {
+    struct layout layout;
+    uint32_t runs, block_size;
+    unsigned groups; /* at most; 0 for as many as the data can use */
+    bool whole;      /* if not, a group may lack its last parity lanes while servers are down */
+};
 
 /*
- * `segment->bytes` in `runs` runs are to be stored; fills in its shape, disks and lane limits.
- * `avoid` lists {"name"} of servers that the client could not use. While servers are down a group
- * may lack its last parity lanes, but never its quorum.
+ * Fills in the shape, disks and lane limits for `segment->bytes`. OVER_LIMIT, naming the condition,
+ * if it could not be done even with every server up.
  */
-MUST_USE status place_segment(struct call *call, const struct dataset *set, uint32_t runs,
-                              const json_t *avoid, struct segment *segment);
+MUST_USE status place_segment(struct sites *sites, struct placing placing, struct segment *segment);
+
+/* The same refusal, early, if that many bytes cannot fit in all. */
+MUST_USE status placement_check(struct sites *sites, struct layout layout, uint64_t bytes);
+
+/* Fills each group with servers that pass `is_fit`, best first. Returns how many the poorest got.
+ */
+typedef bool site_test(const struct site *site, uint64_t need);
+unsigned placement_fill(struct sites *sites, struct shape shape, site_test *is_fit, uint64_t need,
+                        struct site **lanes);
+
+unsigned placement_most_groups(struct layout layout);

@@ -4,6 +4,7 @@
 #include "common/base/text.h"
 #include "daemons/manager/presence.h"
 #include "daemons/manager/rights/revocation.h"
+#include "daemons/manager/transfer/reservation.h"
 
 #include <endian.h>
 
@@ -18,6 +19,7 @@ struct planned_server {
 struct planned_servers {
     struct planned_server *items;
     size_t count;
+    uint32_t lanes; /* the data lanes of the widest segment */
 };
 
 static void servers_free(struct planned_servers *servers)
@@ -25,10 +27,16 @@ static void servers_free(struct planned_servers *servers)
     free(servers->items);
 }
 
-int64_t plan_lifetime(const struct call *call)
+static int64_t plan_lifetime(const struct call *call)
 {
     int64_t lifetime = MIN(call->manager->settings.token_lifetime, call->limits.lifetime);
     return MIN(lifetime, call->until - call->now);
+}
+
+status plan_put_limits(struct call *call)
+{
+    uint64_t rate = call->limits.rate == NO_LIMIT ? 0 : call->limits.rate;
+    return MESSAGE_PUT(call->reply, {"lifetime", VAL(plan_lifetime(call))}, {"rate", VAL(rate)});
 }
 
 struct id token_scope(const struct token *token)
@@ -49,20 +57,37 @@ struct id token_scope(const struct token *token)
     return digest_id("sheaf token scope", SPAN_OF(scope));
 }
 
-static status record_token(struct call *call, const char *disk, const struct token *token)
+static status record_token(struct call *call, struct token_place place, const struct token *token)
 {
     const struct session *session = call->session;
     struct id scope = token_scope(token);
     bool writes = token->rights == TOKEN_WRITE;
 
     return db_run(call->db,
-                  SQL("INSERT INTO token VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, 0)",
-                      VAL_RAW(token->id), VAL_RAW(token->lease), VAL_RAW(scope), VAL(disk),
+                  SQL("INSERT INTO token VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, 0, ?11)",
+                      VAL_RAW(token->id), VAL_RAW(token->lease), VAL_RAW(scope), VAL(place.disk),
                       VAL_RAW(token->set), VAL(session->principal), VAL(session->grant_name.text),
-                      VAL_PATH(call->object), VAL(writes), VAL(token->expires)));
+                      VAL_PATH(call->object), VAL(writes), VAL(token->expires), VAL(place.lanes)));
 }
 
-status plan_sign_token(struct call *call, const struct lease *lease, const char *disk,
+static status address_to_user(struct call *call, const struct lease *lease,
+                              struct token_place place, struct token *token)
+{
+    struct reservation reservation = {0};
+
+    token->holder = call->session->holder;
+    token->subject = subject_of(call->session->principal);
+    token->set = lease->set.id;
+    token->lease = lease->id;
+    token->rate =
+        call->limits.rate == NO_LIMIT ? 0 : divide_up(call->limits.rate, MAX(place.lanes, 1U));
+    TRY(if_any(reservation_find(call, lease, &reservation)));
+    TRY(reservation_rate(call, &reservation.id, place.disk, &token->reserved));
+    token->reservation = token->reserved > 0 ? reservation.id : (struct id){0};
+    return record_token(call, place, token);
+}
+
+status plan_sign_token(struct call *call, const struct lease *lease, struct token_place place,
                        struct token *token, json_t *server)
 {
     AUTO(buffer_free) struct buffer bytes = {0};
@@ -74,18 +99,18 @@ status plan_sign_token(struct call *call, const struct lease *lease, const char 
     token->id = random_id();
     token->manager = keyring->root.sign;
     token->key_number = keyring->signer.certified.number;
-    token->holder = call->session->holder;
     TEXT_COPY(token->tenant, lease->set.tenant);
-    token->subject = subject_of(call->session->principal);
-    token->set = lease->set.id;
-    token->lease = lease->id;
     token->rights = lease->writes ? TOKEN_WRITE : TOKEN_READ;
     token->inside_tls = call->limits.wire_tls;
     token->budget = lease->writes ? covered + DISK_BODY_MAX : 2 * covered + READ_SLACK;
-    token->rate = call->limits.rate == NO_LIMIT ? 0 : call->limits.rate;
     token->expires = call->now + plan_lifetime(call);
     TRY(revocation_latest(call->db, &token->serial));
-    TRY(record_token(call, disk, token));
+    if (call->session) {
+        TRY(address_to_user(call, lease, place, token));
+    } else {
+        token->holder = call->manager->own_holder;
+        token->rights |= lease->writes ? TOKEN_REPLACE : 0;
+    }
     TRY(token_sign(&bytes, token, keyring->signer.token));
     return MESSAGE_PUT(server, {"token", VAL(buffer_span(&bytes))});
 }
@@ -94,7 +119,9 @@ static status add_range(struct planned_servers *servers, const char *name, struc
                         int64_t *index)
 {
     size_t i = 0;
-    while (i < servers->count && strcmp(servers->items[i].name, name) != 0)
+    /* A server with more shards than a token holds is listed twice. */
+    while (i < servers->count && (strcmp(servers->items[i].name, name) != 0 ||
+                                  servers->items[i].token.range_count == TOKEN_RANGES_MAX))
         i++;
     if (i == servers->count) {
         TRY(ARRAY_GROW(servers->items, servers->count));
@@ -102,8 +129,6 @@ static status add_range(struct planned_servers *servers, const char *name, struc
     }
 
     struct token *token = &servers->items[i].token;
-    if (token->range_count == TOKEN_RANGES_MAX)
-        return fail(FAILED, "too many of a plan's shards lie on %s", name);
     token->ranges[token->range_count++] = range;
     *index = (int64_t)i;
     return OK;
@@ -117,6 +142,7 @@ static status put_segment(json_t *message, const struct planned_segment *planned
 
     TRY(MESSAGE_PUT(message, {"id", VAL_RAW(segment->id)}, {"data", VAL(shape.layout.data)},
                     {"parity", VAL(shape.layout.parity)}, {"groups", VAL(shape.groups)}));
+    servers->lanes = MAX(servers->lanes, shape_data_lanes(shape));
     json_t *lanes = message_array(message, "lanes");
     for (unsigned lane = 0; lane < shape_lanes(shape); lane++) {
         unsigned group = lane / layout_width(shape.layout);
@@ -132,7 +158,7 @@ static status put_segment(json_t *message, const struct planned_segment *planned
 }
 
 static status put_server(struct call *call, const struct lease *lease, json_t *message,
-                         struct planned_server *server)
+                         struct planned_server *server, uint32_t lanes)
 {
     char address[ADDRESS_SIZE];
     bool up = presence_find(call->manager, server->name) != NULL;
@@ -141,7 +167,8 @@ static status put_server(struct call *call, const struct lease *lease, json_t *m
                INTO_RAW(server->token.server), INTO_TEXT(address)));
     TRY(MESSAGE_PUT(message, {"name", VAL(server->name)}, {"address", VAL(address)},
                     {"key", VAL_RAW(server->token.server)}, {"up", VAL(up)}));
-    return plan_sign_token(call, lease, server->name, &server->token, message);
+    return plan_sign_token(call, lease, (struct token_place){server->name, lanes}, &server->token,
+                           message);
 }
 
 status plan_put(struct call *call, const struct lease *lease,
@@ -156,7 +183,7 @@ status plan_put(struct call *call, const struct lease *lease,
     for (size_t i = 0; i < count; i++)
         TRY(put_segment(message_append(segment_list), &segments[i], &servers));
     for (size_t i = 0; i < servers.count; i++)
-        TRY(put_server(call, lease, message_append(server_list), &servers.items[i]));
-    return MESSAGE_PUT(call->reply, {"lease", VAL_RAW(lease->id)},
-                       {"lifetime", VAL(plan_lifetime(call))});
+        TRY(put_server(call, lease, message_append(server_list), &servers.items[i], servers.lanes));
+    TRY(plan_put_limits(call));
+    return MESSAGE_PUT(call->reply, {"lease", VAL_RAW(lease->id)});
 }

@@ -14,12 +14,19 @@ struct planned_segment {
 MUST_USE status plan_put(struct call *call, const struct lease *lease,
                          const struct planned_segment *segments, size_t count);
 
-/* Signs a token whose server and ranges are set, within the limits of the call's decisions. */
-MUST_USE status plan_sign_token(struct call *call, const struct lease *lease, const char *disk,
-                                struct token *token, json_t *server);
+struct token_place {
+    const char *disk;
+    uint32_t
+        lanes; /* a policy's rate is for the whole stripe, so each server gets this part of it */
+};
+
+/* Signs a token whose server and ranges are set, within the limits of the call's decisions. Without
+ * a session it is the manager's own. */
+MUST_USE status plan_sign_token(struct call *call, const struct lease *lease,
+                                struct token_place place, struct token *token, json_t *server);
 
 /* Names a token's server and ranges, so that a renewal can be held to what was issued. */
 struct id token_scope(const struct token *token);
 
-/* How long the call's tokens live. */
-int64_t plan_lifetime(const struct call *call);
+/* Sets "lifetime" and "rate". */
+MUST_USE status plan_put_limits(struct call *call);

@@ -2,6 +2,7 @@
 #include "daemons/manager/transfer/reclaim.h"
 
 #include "common/system/clock.h"
+#include "daemons/manager/mend/chores.h"
 #include "daemons/manager/presence.h"
 #include "daemons/manager/rights/revocation.h"
 #include "daemons/manager/transfer/lease.h"
@@ -22,18 +23,31 @@ status reclaim_segment(struct call *call, const struct id *id)
     for (unsigned lane = 0; lane < shape_lanes(segment.shape); lane++)
         TRY(segment_doom_shard(call->db, &segment, lane));
     call->news = true;
+    /* So that a copy that turns up later, from a backup, is known to be dead. */
+    TRY(db_run(call->db, SQL("INSERT INTO grave VALUES (?1)", VAL_RAW(*id))));
     return db_run(call->db, SQL("DELETE FROM segment WHERE id = ?1", VAL_RAW(*id)));
 }
 
-static status reclaim_if_dead(struct call *call, const struct id *segment)
+status reclaim_if_dead(struct call *call, const struct id *segment)
 {
-    bool dead;
-    TRY(db_exists(call->db,
-                  SQL("SELECT 1 FROM segment WHERE id = ?1 AND length(lease) = 0"
-                      " AND NOT EXISTS (SELECT 1 FROM run WHERE segment = ?1)",
-                      VAL_RAW(*segment)),
-                  &dead));
-    return dead ? reclaim_segment(call, segment) : OK;
+    bool in_use;
+    bool wasteful;
+    bool misshapen;
+
+    status found = DB_ROW(call->db,
+                          SQL("SELECT EXISTS (SELECT 1 FROM run WHERE segment = ?1), 2 * live < "
+                              "bytes, EXISTS (SELECT 1 FROM dataset d"
+                              " WHERE d.id = dataset AND (d.data_lanes, d.parity_lanes) <> "
+                              "(s.data_lanes, s.parity_lanes))"
+                              " FROM segment s WHERE id = ?1 AND length(lease) = 0",
+                              VAL_RAW(*segment)),
+                          INTO(in_use), INTO(wasteful), INTO(misshapen));
+    if (found != OK)
+        return if_any(found);
+    if (!in_use)
+        return reclaim_segment(call, segment);
+    return wasteful || misshapen ? chore_add(call, segment, wasteful ? CHORE_COMPACT : CHORE_LOOK)
+                                 : OK;
 }
 
 static status drop_unused_secret(struct call *call, const struct id *write)
@@ -59,6 +73,9 @@ status reclaim_write(struct call *call, const struct id *write)
                               INTO_RAW(segment));
         if (found != OK)
             return if_any(found);
+        TRY(db_run(call->db, SQL("UPDATE segment SET live = (SELECT coalesce(sum(length), 0) FROM "
+                                 "run WHERE segment = ?1) WHERE id = ?1",
+                                 VAL_RAW(segment))));
         TRY(reclaim_if_dead(call, &segment));
     }
 }
@@ -67,16 +84,19 @@ static status release_run(struct call *call, uint64_t run)
 {
     struct id segment;
     struct id write;
+    uint32_t length;
 
     status found = DB_ROW(call->db,
                           SQL("DELETE FROM run WHERE id = ?1"
                               " AND NOT EXISTS (SELECT 1 FROM extent WHERE extent.run = ?1)"
-                              " RETURNING segment, write",
+                              " RETURNING segment, write, length",
                               VAL(run)),
-                          INTO_RAW(segment), INTO_RAW(write));
+                          INTO_RAW(segment), INTO_RAW(write), INTO(length));
     if (found != OK)
         return if_any(found);
     TRY(drop_unused_secret(call, &write));
+    TRY(db_run(call->db, SQL("UPDATE segment SET live = live - ?2 WHERE id = ?1", VAL_RAW(segment),
+                             VAL(length))));
     return reclaim_if_dead(call, &segment);
 }
 
@@ -100,12 +120,18 @@ static status erode_version(struct call *call, uint64_t *version)
     return release_run(call, run);
 }
 
+/* One that was cut off on purpose has expiry 0. One that merely lost its holder may be resumed. */
 static status end_lapsed_lease(struct call *call)
 {
     struct id lease;
-    TRY(DB_ROW(call->db, SQL("SELECT id FROM lease WHERE expires <= ?1 LIMIT 1", VAL(call->now)),
-               INTO_RAW(lease)));
-    return lease_end(call, &lease);
+    bool keep;
+
+    TRY(DB_ROW(call->db,
+               SQL("SELECT id, expires > 0 AND commits = 0 AND length(holder) > 0 FROM lease WHERE "
+                   "expires <= ?1 LIMIT 1",
+                   VAL(call->now)),
+               INTO_RAW(lease), INTO(keep)));
+    return keep ? lease_park(call, &lease) : lease_end(call, &lease);
 }
 
 status reclaim_some(struct call *call)

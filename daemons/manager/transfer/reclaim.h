@@ -7,6 +7,9 @@
 /* Forgets a segment, and has its shards deleted. */
 MUST_USE status reclaim_segment(struct call *call, const struct id *id);
 
+/* The same, if no write and no run needs it. One that is mostly dead is left to the mender. */
+MUST_USE status reclaim_if_dead(struct call *call, const struct id *segment);
+
 /* Drops what an ended write stored and did not commit. */
 MUST_USE status reclaim_write(struct call *call, const struct id *write);
 

@@ -1,7 +1,9 @@
 /* Showing and replacing stakeholders' policies. */
 #include "common/base/text.h"
+#include "daemons/manager/mend/chores.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/rights/access.h"
+#include "daemons/manager/transfer/placement.h"
 #include "security/statement/login.h"
 
 #define YEAR_10000 253402300800000
@@ -91,6 +93,23 @@ status policy_install(struct call *call, const struct id *set, uint64_t serial)
     return OK;
 }
 
+/* A stakeholder's word holds whether or not the cluster can follow it, so this only warns. */
+status placement_review(struct call *call, const struct id *id)
+{
+    AUTO(sites_free) struct sites sites = {0};
+    struct dataset set;
+
+    TRY(dataset_load(call, id, &set));
+    TRY(sites_load(call, &set, &sites));
+    if (sites.count > 0 && sites.items->labels)
+        TRY(chores_add_of_set(call, id));
+    else
+        TRY(chores_retry(call));
+    if (placement_check(&sites, set.layout, 0) != OVER_LIMIT)
+        return OK;
+    return MESSAGE_PUT(call->reply, {"unmet", VAL_PATH(error_text())});
+}
+
 status op_policy_set(struct call *call)
 {
     struct dataset set;
@@ -104,6 +123,7 @@ status op_policy_set(struct call *call)
         return fail(CONFLICT, "the policy has changed since this one was signed: set it again");
     TRY(policy_install(call, &set.id, serial));
     TRY(stakes_changed(call, &set.id));
+    TRY(placement_review(call, &set.id));
     return MESSAGE_PUT(call->reply, {"serial", VAL(serial)});
 }
 

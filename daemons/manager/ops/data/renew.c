@@ -31,20 +31,26 @@ status op_lease_renew(struct call *call)
         TRY(token_decode(buffer_span(&old), &token));
         struct id scope = token_scope(&token);
         char disk[NAME_SIZE];
-        TRY(OR_ELSE(DB_ROW(call->db,
-                           SQL("SELECT disk FROM token WHERE id = ?1 AND lease = ?2 AND scope = ?3",
-                               VAL_RAW(token.id), VAL_RAW(lease.id), VAL_RAW(scope)),
-                           INTO_TEXT(disk)),
-                    DENIED, "that token was not issued for this transfer"));
+        uint32_t lanes;
+        TRY(OR_ELSE(
+            DB_ROW(call->db,
+                   SQL("SELECT disk, lanes FROM token WHERE id = ?1 AND lease = ?2 AND scope = ?3",
+                       VAL_RAW(token.id), VAL_RAW(lease.id), VAL_RAW(scope)),
+                   INTO_TEXT(disk), INTO(lanes)),
+            DENIED, "that token was not issued for this transfer"));
         TRY(check_writable(call, &lease, &token));
-        TRY(plan_sign_token(call, &lease, disk, &token, message_append(renewed)));
+        TRY(plan_sign_token(call, &lease, (struct token_place){disk, lanes}, &token,
+                            message_append(renewed)));
     }
-    return MESSAGE_PUT(call->reply, {"lifetime", VAL(plan_lifetime(call))});
+    return plan_put_limits(call);
 }
 
 status op_lease_end(struct call *call)
 {
     struct lease lease;
+    bool keep = false;
+
     TRY(lease_requested(call, &lease));
-    return lease_end(call, &lease.id);
+    TRY(MESSAGE_GET(call->request, {"keep", INTO(keep), OPTIONAL}));
+    return keep && lease.commits == 0 ? lease_park(call, &lease.id) : lease_end(call, &lease.id);
 }

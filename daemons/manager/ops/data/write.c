@@ -1,14 +1,25 @@
 /* The first phase of a write: reserve quota, place segments, and take their receipts. */
 #include "common/base/text.h"
 #include "daemons/manager/ops/ops.h"
-#include "daemons/manager/rights/revocation.h"
 #include "daemons/manager/transfer/placement.h"
 #include "daemons/manager/transfer/plan.h"
+#include "daemons/manager/transfer/receipts.h"
 #include "daemons/manager/transfer/reclaim.h"
+#include "daemons/manager/transfer/reservation.h"
 #include "security/cipher/seal.h"
 
 /* Bounds what a writer can make the manager and the disk servers keep without storing anything. */
 enum { OPEN_SEGMENTS_MAX = 64 };
+
+static status check_room(struct call *call, const struct dataset *set, uint64_t bytes)
+{
+    AUTO(sites_free) struct sites sites = {0};
+
+    if (bytes == 0)
+        return OK;
+    TRY(sites_load(call, set, &sites));
+    return placement_check(&sites, set->layout, bytes);
+}
 
 status op_write_begin(struct call *call)
 {
@@ -29,12 +40,19 @@ status op_write_begin(struct call *call)
     if (found == OK && !directory)
         TRY(access_require(&access, RIGHT_DELETE, lease.path));
 
-    TRY(lease_begin(call, &lease));
-    TRY(lease_reserve(call, &lease, bytes));
+    bool resumed;
+    TRY(write_resume(call, &lease, &resumed));
+    if (!resumed)
+        TRY(lease_begin(call, &lease));
+    struct reservation reservation = {.block_size = lease.set.block_size};
+    TRY(if_any(reservation_find(call, &lease, &reservation)));
+    lease.block_size = reservation.block_size;
+    TRY(lease_reserve(call, &lease, MAX(bytes, lease.allocated)));
+    TRY(check_room(call, &lease.set, lease.reserved - lease.allocated));
     TRY(dataset_public_key(call, &lease.set, lease.epoch, &key));
     return MESSAGE_PUT(call->reply, {"lease", VAL_RAW(lease.id)}, {"id", VAL_RAW(lease.set.id)},
                        {"epoch", VAL(lease.epoch)}, {"key", VAL_RAW(key)},
-                       {"block_size", VAL(lease.set.block_size)}, {"directory", VAL(directory)},
+                       {"block_size", VAL(lease.block_size)}, {"directory", VAL(directory)},
                        {"custody", VAL(lease.set.custody)});
 }
 
@@ -85,6 +103,34 @@ static status drop_earlier_try(struct call *call, struct lease *lease, struct id
     return drop_segment(call, lease, &earlier);
 }
 
+/* Servers that the write's reservation has booked come first, and those that failed it not at all.
+ */
+static status place(struct call *call, const struct lease *lease, uint32_t runs,
+                    const json_t *avoid, struct segment *segment)
+{
+    AUTO(sites_free) struct sites sites = {0};
+    struct reservation reservation = {0};
+
+    TRY(sites_load(call, &lease->set, &sites));
+    TRY(if_any(reservation_find(call, lease, &reservation)));
+    for (size_t i = 0; i < json_array_size(avoid); i++) {
+        char name[NAME_SIZE];
+        TRY(MESSAGE_GET(json_array_get(avoid, i), {"name", INTO_TEXT(name)}));
+        struct site *site = sites_find(&sites, name);
+        if (site)
+            site->avoided = true;
+    }
+    for (size_t i = 0; reservation.groups > 0 && i < sites.count; i++) {
+        uint64_t booked;
+        TRY(reservation_rate(call, &reservation.id, sites.items[i].name, &booked));
+        sites.items[i].rank += booked > 0 ? UINT32_MAX : 0;
+    }
+    sites_sort(&sites);
+    return place_segment(
+        &sites, (struct placing){lease->set.layout, runs, lease->block_size, reservation.groups},
+        segment);
+}
+
 status op_segment_add(struct call *call)
 {
     AUTO(buffer_free) struct buffer check_key = {0};
@@ -114,7 +160,7 @@ status op_segment_add(struct call *call)
 
     lease.allocated += segment->bytes;
     TRY(lease_reserve(call, &lease, lease.allocated));
-    TRY(place_segment(call, &lease.set, runs, avoid, segment));
+    TRY(place(call, &lease, runs, avoid, segment));
     segment->set = lease.set.id;
     TEXT_COPY(segment->tenant, lease.set.tenant);
     TRY(make_check_key(call, &segment->id, &check_key));
@@ -136,73 +182,27 @@ static status own_segment(struct call *call, const struct lease *lease, struct s
     return segment_load(call->db, &id, segment);
 }
 
+static bool is_buried(struct call *call)
+{
+    struct id id;
+    bool buried;
+    return MESSAGE_GET(call->request, {"segment", INTO_RAW(id)}) == OK &&
+           db_exists(call->db, SQL("SELECT 1 FROM grave WHERE segment = ?1", VAL_RAW(id)),
+                     &buried) == OK &&
+           buried;
+}
+
 status op_segment_drop(struct call *call)
 {
     struct lease lease;
     struct segment segment;
 
     TRY(lease_requested(call, &lease));
-    TRY(own_segment(call, &lease, &segment));
+    status owned = own_segment(call, &lease, &segment);
+    if (owned == DENIED && is_buried(call))
+        return OK; /* asked again */
+    TRY(owned);
     return drop_segment(call, &lease, &segment);
-}
-
-/* Records one lane. Without a receipt it lies nowhere, and whatever its server got is deleted. */
-static status take_lane(struct call *call, struct segment *segment, unsigned lane,
-                        const json_t *message, const struct digest *index, bool *durable)
-{
-    struct receipt receipt = {call->manager->keyring->root.sign,
-                              .shard = {segment->id, (uint8_t)lane}, .index = *index};
-    struct signature signature;
-
-    TRY(MESSAGE_GET(message, {"length", INTO(receipt.length)}));
-    if (receipt.length > segment->lengths[lane])
-        return fail(INVALID, "a lane is longer than its segment allows");
-    segment->lengths[lane] = receipt.length;
-
-    *durable = json_object_get(message, "receipt") != NULL;
-    if (*durable) {
-        TRY(MESSAGE_GET(message, {"receipt", INTO_RAW(signature)}));
-        TRY(if_any(DB_ROW(call->db,
-                          SQL("SELECT key FROM disk WHERE name = ?1", VAL(segment->disks[lane])),
-                          INTO_RAW(receipt.server))));
-        if (!*segment->disks[lane] || !receipt_holds(&receipt, &signature))
-            return fail(DENIED, "the receipt for lane %u is false", lane);
-    } else if (*segment->disks[lane]) {
-        TRY(revocation_add(call, &segment->id));
-        TRY(segment_doom_shard(call->db, segment, lane));
-    }
-    return db_run(call->db,
-                  SQL("UPDATE shard SET disk = ?3, length = ?4, index_digest = ?5"
-                      " WHERE segment = ?1 AND lane = ?2",
-                      VAL_RAW(segment->id), VAL(lane), VAL(*durable ? segment->disks[lane] : ""),
-                      VAL(receipt.length), VAL_RAW(*index)));
-}
-
-static status take_group(struct call *call, struct segment *segment, unsigned group,
-                         const json_t *message)
-{
-    struct layout layout = segment->shape.layout;
-    unsigned first = group * layout_width(layout);
-    unsigned durable_count = 0;
-    uint32_t longest = 0;
-    struct digest index;
-    json_t *lanes;
-
-    TRY(MESSAGE_GET(message, {"index", INTO_RAW(index)}));
-    TRY(message_list(message, "lanes", layout_width(layout), &lanes));
-    for (unsigned i = 0; i < layout_width(layout); i++) {
-        bool durable;
-        TRY(take_lane(call, segment, first + i, json_array_get(lanes, i), &index, &durable));
-        durable_count += durable;
-        if (i < layout.data)
-            longest = MAX(longest, segment->lengths[first + i]);
-        else if (segment->lengths[first + i] != longest)
-            return fail(INVALID, "a parity lane is not as long as the longest data lane");
-    }
-    if (durable_count < layout_quorum(layout))
-        return fail(UNAVAILABLE, "a group has %u durable lanes and needs %u", durable_count,
-                    layout_quorum(layout));
-    return OK;
 }
 
 static status take_runs(struct call *call, const struct lease *lease, const struct segment *segment)
@@ -226,6 +226,8 @@ static status take_runs(struct call *call, const struct lease *lease, const stru
         TRY(run_decode(buffer_span(&geometry), &run));
         if (!SAME(run.write, lease->id))
             return fail(DENIED, "a run names blocks of another write");
+        if (run.block_size != lease->block_size)
+            return fail(INVALID, "a run does not have the write's block size");
         TRY(run_check(&run, segment->shape, segment->lengths));
         bytes += run.length;
         TRY(db_run(call->db,
@@ -241,18 +243,11 @@ status op_segment_store(struct call *call)
     struct lease lease;
     struct access access;
     struct segment segment;
-    json_t *groups;
 
     TRY(write_requested(call, &lease, &access));
     TRY(own_segment(call, &lease, &segment));
     if (segment.stored)
         return OK; /* asked again, since the first reply was lost */
-
-    TRY(message_list(call->request, "groups", segment.shape.groups, &groups));
-    for (unsigned group = 0; group < segment.shape.groups; group++)
-        TRY(take_group(call, &segment, group, json_array_get(groups, group)));
-    TRY(take_runs(call, &lease, &segment));
-    TRY(revocation_horizon(call, &segment.writable_until));
-    return db_run(call->db, SQL("UPDATE segment SET stored = 1, writable_until = ?2 WHERE id = ?1",
-                                VAL_RAW(segment.id), VAL(segment.writable_until)));
+    TRY(receipts_take(call, &segment, call->request));
+    return take_runs(call, &lease, &segment);
 }

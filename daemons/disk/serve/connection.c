@@ -1,5 +1,5 @@
 /* Moving requests in and replies out, without ever waiting. */
-#include "daemons/disk/connection.h"
+#include "daemons/disk/serve/connection.h"
 
 #include "common/system/clock.h"
 #include "common/system/file.h"
@@ -35,6 +35,7 @@ static void job_free(struct job *job)
     if (!job)
         return;
     job->connection->job_count--;
+    scheduler_release(&job->connection->server->scheduler, job);
     pass_release(&job->pass);
     shard_release(&job->shard);
     free(job);
@@ -50,6 +51,8 @@ static void connection_close(struct connection *connection)
     watch_stop(&connection->watch);
     channel_free(&connection->channel);
 
+    while (!LIST_EMPTY(&connection->waiting))
+        job_free(LIST_FIRST(&connection->waiting));
     job_free(TAKE(connection->receiving));
     job_free(TAKE(connection->sending));
     for (struct job *job = STAILQ_FIRST(&connection->replies), *next; job; job = next) {
@@ -64,6 +67,9 @@ void job_reply(struct job *job)
 {
     struct connection *connection = job->connection;
 
+    scheduler_release(&connection->server->scheduler, job);
+    if (connection->writing == job)
+        connection->writing = NULL;
     if (!connection->closed) {
         STAILQ_INSERT_TAIL(&connection->replies, job, next);
         watch_poke(&connection->watch);
@@ -280,6 +286,20 @@ status connection_open(struct server *server, int fd, const struct net_address *
     return OK;
 }
 
+/* So that a client can tell a queue from a dead server. */
+static void reassure(struct connection *connection, int64_t now)
+{
+    if (LIST_EMPTY(&connection->waiting) || has_output(connection))
+        return;
+    connection->allowed = now;
+    struct job *job = malloc(sizeof *job);
+    if (!job)
+        return;
+    *job = (struct job){connection, {.id = DISK_STILL_WAITING}};
+    connection->job_count++;
+    job_reply(job);
+}
+
 static void sweep(struct connection_list *list, int64_t now)
 {
     for (struct connection *connection = TAILQ_FIRST(list), *next; connection; connection = next) {
@@ -289,6 +309,7 @@ static void sweep(struct connection_list *list, int64_t now)
             continue;
         }
         uploads_sweep(connection, now);
+        reassure(connection, now);
         if (connection->job_count == 0 && now - connection->active > IDLE_TIME) {
             reads_forget(connection);
             free(TAKE(connection->cell));

@@ -29,6 +29,12 @@ struct job {
     status (*work)(struct job *job);
     void (*then)(struct job *job);
 
+    /* The scheduler's. */
+    struct share *share; /* while it waits there */
+    TAILQ_ENTRY(job) queued;
+    LIST_ENTRY(job) waiting;
+    bool in_service;
+
     STAILQ_ENTRY(job) next;
 };
 
@@ -49,13 +55,15 @@ struct connection {
 
     struct token_slot slots[DISK_TOKEN_SLOTS];
     struct shard *shards[OPEN_SHARDS]; /* the latest first */
+    uint64_t replacements;             /* the server's count when they were opened */
     struct upload *uploads[UPLOADS_MAX];
 
     struct job *receiving; /* whose body is arriving */
     size_t received;
-    uint8_t *cell; /* the one buffer for bodies */
-    bool writing;  /* a worker has that buffer */
+    uint8_t *cell;       /* the one buffer for bodies */
+    struct job *writing; /* has that buffer, until it is written */
 
+    LIST_HEAD(, job) waiting; /* for their turn */
     STAILQ_HEAD(, job) replies;
     struct job *sending;
     bool header_sent;
@@ -79,6 +87,9 @@ void job_reply(struct job *job);
 void request_take_token(struct connection *connection, const struct disk_request *request);
 /* Passes the gate, then starts the work. The body has arrived and is authentic. */
 void request_start(struct job *job);
+/* Its turn has come. */
+void job_proceed(struct job *job);
+struct patron *job_patron(const struct job *job);
 /* Sets the job's result from a verdict, and returns whether it may go on. */
 bool job_judge(struct job *job, struct verdict verdict);
 /* Sets the job's result from a status and this thread's latest sentence. */

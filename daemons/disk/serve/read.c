@@ -1,5 +1,5 @@
 /* Reads: find the shard and have its pages in the cache, so that sending them cannot wait. */
-#include "daemons/disk/connection.h"
+#include "daemons/disk/serve/connection.h"
 
 static struct shard *recall(struct connection *connection, const struct shard_key *key)
 {
@@ -41,7 +41,8 @@ static void on_open(struct job *job)
 
     if (job->code == OK) {
         remember(job->connection, job->shard);
-        if (request->offset + request->length > job->shard->header.length)
+        if (request->offset + request->length >
+            job->shard->header.length + job->shard->header.index_length)
             job_conclude(job, fail(DAMAGED, "the shard is shorter than that"));
     }
     if (job->code != OK || shard_is_cached(job->shard, request->offset, request->length))
@@ -61,6 +62,10 @@ void read_start(struct job *job)
     struct store *store = &job->connection->server->store;
     struct shard_key key = job_shard_key(job);
 
+    /* An open shard may be the damaged one that a repair has since replaced. */
+    if (job->connection->replacements != job->connection->server->replacements)
+        reads_forget(job->connection);
+    job->connection->replacements = job->connection->server->replacements;
     job->shard = recall(job->connection, &key);
     if (job->shard) {
         job->shard->references++;

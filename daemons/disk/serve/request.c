@@ -1,6 +1,6 @@
-/* The way of a request: through the gate, to a disk's worker, and back. */
+/* The way of a request: through the gate and the scheduler, to a disk's worker, and back. */
 #include "common/system/log.h"
-#include "daemons/disk/connection.h"
+#include "daemons/disk/serve/connection.h"
 
 static struct verdict admit(struct connection *connection, struct span bytes, struct pass **pass)
 {
@@ -68,10 +68,35 @@ void request_start(struct job *job)
     connection_recognise(job->connection);
     job->pass = slot->pass;
     job->pass->references++;
+    /* The manager's own tokens have no subject. It slows its repairs while users are busy. */
+    if (!SAME(job->pass->token.subject, (struct id){0}))
+        job_patron(job)->user_bytes += job->request.length;
+    if (job->request.op == DISK_SEAL) {
+        upload_start(job);
+        return;
+    }
+    if (job->request.op == DISK_WRITE)
+        job->connection->writing = job;
+    status queued = scheduler_add(&job->connection->server->scheduler, job);
+    if (queued != OK) {
+        job_conclude(job, queued);
+        job_reply(job);
+    }
+}
+
+void job_proceed(struct job *job)
+{
     if (job->request.op == DISK_READ)
         read_start(job);
-    else
+    else if (job_judge(job, gate_recheck(job->pass, &job->request)))
         upload_start(job);
+    else
+        job_reply(job);
+}
+
+struct patron *job_patron(const struct job *job)
+{
+    return CONTAINER_OF(job->pass->gate, struct patron, gate);
 }
 
 /* The manager and the tenant come from the token, never from the request. */

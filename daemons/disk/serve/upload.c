@@ -1,7 +1,7 @@
 /* Writes: the drafts of a connection, what they are charged, and the receipt at their end. */
 #include "common/format/erasure.h"
 #include "common/system/clock.h"
-#include "daemons/disk/connection.h"
+#include "daemons/disk/serve/connection.h"
 
 /* A draft whose token has run out is kept this long for a renewed one. */
 enum { RENEW_WITHIN = MINUTE };
@@ -13,7 +13,7 @@ struct upload {
     int64_t allowed_at; /* when that pass was last known to hold */
     uint64_t charged;
     bool busy; /* with a worker */
-    bool abandoned;
+    bool abandoned, named;
     struct task task;
     struct draft draft;
 };
@@ -42,6 +42,9 @@ static void end_upload(struct connection *connection, struct upload *upload)
         if (connection->uploads[i] == upload)
             connection->uploads[i] = NULL;
     }
+    if (!upload->named)
+        ledger_note_drafts(&upload->patron->ledger, upload->draft.key.tenant,
+                           -(int64_t)upload->charged);
     LIST_REMOVE(upload, next);
     pass_release(&upload->pass);
     upload->task.run = discard;
@@ -103,7 +106,7 @@ static status find_upload(struct job *job)
     }
     if (!vacant)
         return fail(UNAVAILABLE, "a connection writes at most %d shards at once", UPLOADS_MAX);
-    struct patron *patron = CONTAINER_OF(job->pass->gate, struct patron, gate);
+    struct patron *patron = job_patron(job);
     if (is_drafted(patron, &key))
         return fail(CONFLICT, "the shard is being written on another connection");
     job->upload = *vacant = calloc(1, sizeof **vacant);
@@ -112,6 +115,7 @@ static status find_upload(struct job *job)
     job->upload->patron = patron;
     LIST_INSERT_HEAD(&patron->uploads, job->upload, next);
     draft_init(&job->upload->draft, &connection->server->store, &key);
+    job->upload->draft.replaces = (job->pass->token.rights & TOKEN_REPLACE) != 0;
     return OK;
 }
 
@@ -137,7 +141,24 @@ static status publish(struct job *job)
     job->stale = verdict.stale;
     if (verdict.code != OK)
         return fail(verdict.code, "%s", verdict.why);
-    return draft_publish(&job->upload->draft);
+    struct upload *upload = job->upload;
+    TRY(draft_publish(&upload->draft));
+    ledger_note_drafts(&upload->patron->ledger, upload->draft.key.tenant,
+                       -(int64_t)upload->charged);
+    upload->named = true;
+    return OK;
+}
+
+/* The damaged shard goes only now, since until here its sound cells may have been needed. */
+static status remove_replaced(struct upload *upload)
+{
+    struct draft *draft = &upload->draft;
+    uint64_t elsewhere = 0;
+
+    LOCKED(&upload->patron->naming);
+    status result = shard_remove(draft->store, &draft->key, draft->disk, &elsewhere);
+    ledger_refund(&upload->patron->ledger, draft->key.tenant, draft->displaced + elsewhere);
+    return result == OK && elsewhere > 0 ? shard_sync_removals(draft->store, &draft->key) : result;
 }
 
 static status seal(struct job *job)
@@ -151,6 +172,8 @@ static status seal(struct job *job)
     TRY(draft_finish(draft, &header, index));
     TRY(publish(job));
     TRY(draft_sync_name(draft));
+    if (draft->replaces)
+        TRY(remove_replaced(job->upload));
 
     struct receipt receipt = {draft->key.manager, identity_public(server)->sign, draft->key.name,
                               header.length, header.index};
@@ -164,13 +187,14 @@ static void on_done(struct job *job)
 {
     struct upload *upload = job->upload;
 
-    if (job->request.op == DISK_WRITE)
-        job->connection->writing = false;
-    else
+    if (job->request.op == DISK_SEAL)
         free(job->body);
     upload->busy = false;
+    job->connection->server->replacements += upload->draft.replaces && upload->draft.published;
     if (job->stale && !upload->abandoned) { /* the request comes again, with a renewed token */
         ledger_refund(&upload->patron->ledger, upload->draft.key.tenant, cost(&job->request));
+        ledger_note_drafts(&upload->patron->ledger, upload->draft.key.tenant,
+                           -(int64_t)cost(&job->request));
         upload->charged -= cost(&job->request);
     } else if (job->code != OK || upload->abandoned || job->request.op == DISK_SEAL) {
         end_upload(job->connection, upload);
@@ -195,6 +219,8 @@ static status start(struct job *job)
         end_upload(connection, upload);
         return charged;
     }
+    ledger_note_drafts(&upload->patron->ledger, upload->draft.key.tenant,
+                       (int64_t)cost(&job->request));
     upload->charged += cost(&job->request);
     upload->busy = true;
 
@@ -206,7 +232,6 @@ static status start(struct job *job)
     }
     job->body = connection->cell;
     job->crc = crc32c((struct span){job->body, job->request.length});
-    connection->writing = true;
     job_defer(job, upload->draft.disk, write_cell, on_done);
     return OK;
 }

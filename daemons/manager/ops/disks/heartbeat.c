@@ -1,6 +1,8 @@
 /* A disk server's heartbeat: take its report, hold the answer until there is news, then give it. */
 #include "common/base/text.h"
 #include "common/system/clock.h"
+#include "daemons/manager/mend/chores.h"
+#include "daemons/manager/mend/watch.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/presence.h"
 #include "daemons/manager/rights/audit.h"
@@ -9,7 +11,7 @@
 #include <poll.h>
 #include <sys/eventfd.h>
 
-enum { HOLD_TIME = SECOND, DELETIONS_AT_ONCE = 256 };
+enum { HOLD_TIME = SECOND, HOLD_TIME_IN_SURVEY = 20, BUSY_FOR = 1500, DELETIONS_AT_ONCE = 256 };
 
 static status take_deleted(struct call *call, const char *disk)
 {
@@ -64,6 +66,30 @@ static status take_reports(struct call *call, const char *disk)
     return OK;
 }
 
+/* After a restart or a disk's fault, anything may have become of its shards. */
+static status take_state(struct call *call, struct presence *presence)
+{
+    json_t *survey = json_object_get(call->request, "survey");
+    uint64_t user_bytes;
+    struct id run;
+    bool changed;
+
+    TRY(MESSAGE_GET(call->request, {"run", INTO_RAW(run)},
+                    {"failed_disks", INTO(presence->failed_disks)},
+                    {"writable", INTO(presence->writable)}, {"user_bytes", INTO(user_bytes)}));
+    if (user_bytes > 0)
+        call->manager->users_busy_until = clock_steady() + BUSY_FOR;
+    TRY(db_exists(call->db,
+                  SQL("UPDATE disk SET run = ?2 WHERE name = ?1 AND run <> ?2 RETURNING 1",
+                      VAL(presence->name), VAL_RAW(run)),
+                  &changed));
+    if (changed) {
+        TRY(chores_note_upheaval(call));
+        TRY(survey_order(call, presence->name, false));
+    }
+    return survey ? survey_take(call, presence->name, survey) : OK;
+}
+
 status op_heartbeat(struct call *call)
 {
     struct presence *presence = &call->session->presence;
@@ -84,6 +110,8 @@ status op_heartbeat(struct call *call)
     if (strcmp(address, known_address) != 0)
         TRY(db_run(call->db, SQL("UPDATE disk SET address = ?2 WHERE name = ?1",
                                  VAL(presence->name), VAL(address))));
+    TRY(terms_take(call, presence));
+    TRY(take_state(call, presence));
     TRY(take_reports(call, presence->name));
     return take_deleted(call, presence->name);
 }
@@ -93,6 +121,18 @@ static status put_key(struct call *call)
     const struct token_key *key = &call->manager->keyring->signer.certified;
     return MESSAGE_APPEND(message_array(call->reply, "token_keys"), {"number", VAL(key->number)},
                           {"key", VAL_RAW(key->key)}, {"certificate", VAL_RAW(key->certificate)});
+}
+
+static status put_survey(struct call *call)
+{
+    uint64_t number = 0;
+    bool deep = false;
+
+    TRY(if_any(DB_ROW(
+        call->db,
+        SQL("SELECT survey, deep FROM disk WHERE name = ?1", VAL(call->session->presence.name)),
+        INTO(number), INTO(deep))));
+    return MESSAGE_PUT(call->reply, {"survey", VAL(number)}, {"deep", VAL(deep)});
 }
 
 static status put_revocations(struct call *call, bool *complete)
@@ -135,7 +175,7 @@ static status put_deletions(struct call *call, json_t *list)
 }
 
 /* Returns early if the connection breaks, so that a dead server is known at once. */
-static void await_news(struct session *session)
+static void await_news(struct session *session, int hold_time)
 {
     struct manager *manager = session->manager;
     struct pollfd watched[] = {{session->presence.wake_fd, POLLIN, 0},
@@ -143,7 +183,7 @@ static void await_news(struct session *session)
                                {manager->stop_fd, POLLIN, 0}};
 
     pthread_mutex_unlock(&manager->lock);
-    poll(watched, COUNT_OF(watched), HOLD_TIME);
+    poll(watched, COUNT_OF(watched), hold_time);
     pthread_mutex_lock(&manager->lock);
 }
 
@@ -156,6 +196,13 @@ static status has_news(struct call *call, bool *news)
             json_array_size(json_object_get(call->request, "deleted")) == DELETIONS_AT_ONCE ||
             json_array_size(json_object_get(call->request, "tokens")) == PAGE_ENTRIES_MAX;
     return OK;
+}
+
+static status note_return(struct call *call)
+{
+    TRY(db_run(call->db, SQL("UPDATE disk SET down_since = 0, absent = 0 WHERE name = ?1",
+                             VAL(call->session->presence.name))));
+    return chores_retry(call);
 }
 
 status op_heartbeat_answer(struct call *call)
@@ -173,16 +220,21 @@ status op_heartbeat_answer(struct call *call)
         session->role = ROLE_DISK;
         call->manager->stranger_count--;
     } else {
-        presence->serving |= presence->informed;
+        if (presence->informed && !presence->serving) {
+            presence->serving = true;
+            TRY(call_run(call, LAZY, note_return));
+        }
         TRY(has_news(call, &news));
     }
     if (!news)
-        await_news(session);
+        await_news(session,
+                   json_object_get(call->request, "survey") ? HOLD_TIME_IN_SURVEY : HOLD_TIME);
     eventfd_read(presence->wake_fd, &wakes);
 
     /* `now` was read on the request's arrival, which is when the server expects it to be. */
     TRY(MESSAGE_PUT(call->reply, {"now", VAL(call->now)}));
     TRY(put_key(call));
+    TRY(put_survey(call));
     TRY(put_revocations(call, &complete));
     presence->informed |= complete;
     json_t *deletions = message_array(call->reply, "delete");
@@ -190,6 +242,9 @@ status op_heartbeat_answer(struct call *call)
     presence->deletions_skipped -= MIN(presence->deletions_skipped, obeyed);
     if (complete)
         TRY(put_deletions(call, deletions));
+    /* No shard goes on the word of a transaction that a power cut could still undo. */
+    if (json_array_size(deletions) > 0)
+        TRY(db_sync(call->db));
     /* A full page is stepped over, less what of it gets done. After the last, all starts again. */
     presence->deletions_skipped = json_array_size(deletions) == DELETIONS_AT_ONCE
                                       ? presence->deletions_skipped + DELETIONS_AT_ONCE

@@ -1,0 +1,90 @@
+/*
+ * The mender: one thread that verifies, repairs, moves and rewrites segments. It works on
+ * ciphertext through the client's engine, under tokens that the manager gives itself, and holds no
+ * data key.
+ */
+#pragma once
+
+#include "daemons/manager/mend/chores.h"
+#include "daemons/manager/transfer/plan.h"
+#include "daemons/manager/transfer/sites.h"
+#include "libclient/engine/errand.h"
+#include "security/cipher/seal.h"
+
+struct mender {
+    struct manager *manager;
+    struct identity *holder;
+    struct endpoint *endpoint;
+    struct engine engine;
+    struct renewer renewer;
+    pthread_t thread;
+    bool started;
+    atomic_bool stopping;
+    int64_t working_since; /* its latest rest */
+};
+
+MUST_USE status mender_start(struct manager *manager, struct mender **mender);
+void mender_stop(struct mender **mender);
+
+/* One chore, with all that was read from the catalog for it. It is acted on without the lock. */
+struct work {
+    struct call call;
+    struct mender *mender;
+    bool chosen, balancing; /* the latter has no chore in the queue */
+    struct chore chore;
+    struct dataset set;
+    struct segment segment;
+    struct check_key check_key;
+    bool inside_tls;      /* some policy of the set asks for that */
+    struct plan *sources; /* reads every lane that lies anywhere */
+
+    bool rewrite;
+    uint32_t moving;                    /* a bit for each lane to be written anew, */
+    char targets[LANES_MAX][NAME_SIZE]; /* and where */
+    struct plan *destinations;
+    struct error unplaced; /* why a lane that needs it has no target */
+
+    /* Found on the way. */
+    uint32_t missing, damaged, altered;
+    uint32_t written;
+
+    void *step; /* for the step that is running */
+};
+
+static inline struct work *work_of(struct call *call)
+{
+    return CONTAINER_OF(call, struct work, call);
+}
+
+/* Runs `step` in a transaction, under the manager's lock. */
+MUST_USE status work_call(struct work *work, enum durability durability, handler *step);
+
+/* Within such a step: tokens for the lanes of `segment` that have a disk. */
+MUST_USE status work_plan(struct work *work, const struct segment *segment, bool writes,
+                          struct plan **plan);
+
+/* Between two batches: gives way while users are moving data. INTERRUPTED if it is time to stop. */
+MUST_USE status mender_yield(struct mender *mender);
+
+/* judge.c: decides what the segment needs, and where lanes are to go. */
+MUST_USE handler judge_segment;
+/* Takes the targets that are set, so that nothing mistakes the new shards for strays. */
+MUST_USE handler judge_commit_targets;
+/* balance.c: finds one shard that would be better on an emptier server. NOT_FOUND if none would. */
+MUST_USE handler balance_choose;
+/* Loads the chore's segment, its set and its check key. NOT_FOUND if it has died meanwhile. */
+MUST_USE handler judge_load;
+
+/* repair.c and rewrite.c */
+MUST_USE status verify_segment(struct work *work);
+MUST_USE status repair_segment(struct work *work);
+MUST_USE status rewrite_segment(struct work *work);
+/* Records what was found and written, whether or not the step succeeded. */
+MUST_USE handler repair_record;
+/* Has the shards of moves that were not recorded deleted. */
+MUST_USE handler moves_abandon;
+
+/* judge.c: whether a lane's shard may be written at `site`, beside the group's other lanes. */
+MUST_USE status judge_target(struct call *call, const struct sites *sites,
+                             const struct segment *segment, unsigned lane,
+                             struct site *const *group, const struct site *site, bool *fit);

@@ -1,0 +1,208 @@
+/* Enrolling and retiring disk servers, and setting the mender to work. None of these waits. */
+#include "common/base/text.h"
+#include "daemons/manager/mend/chores.h"
+#include "daemons/manager/mend/watch.h"
+#include "daemons/manager/ops/ops.h"
+#include "daemons/manager/presence.h"
+#include "daemons/manager/transfer/placement.h"
+#include "daemons/manager/transfer/reclaim.h"
+
+enum leaving { STAYING, DRAINING, REMOVING };
+
+status op_disk_add(struct call *call)
+{
+    char name[NAME_SIZE];
+    char domain[NAME_SIZE];
+    struct public_key key;
+
+    TRY(MESSAGE_GET(call->request, {"name", INTO_TEXT(name)}, {"key", INTO_RAW(key)}));
+    TEXT_COPY(domain, name);
+    TRY(MESSAGE_GET(call->request, {"domain", INTO_TEXT(domain), OPTIONAL}));
+    TRY(name_check("disk server", name));
+    TRY(name_check("failure domain", domain));
+    TEXT_COPY(call->object, name);
+    call_detail(call, "%s, in %s", public_key_word(&key).text, domain);
+
+    /* Adding it again calls off a drain. */
+    status added = DB_ROW(
+        call->db,
+        SQL("INSERT INTO disk VALUES (?1, ?2, ?3, '', 0, 0, 0, x'', 0, 0, 0, 0) ON CONFLICT (name)"
+            " DO UPDATE SET leaving = 0 WHERE key = ?2 AND domain = ?3 RETURNING 1",
+            VAL(name), VAL_RAW(key.sign), VAL(domain)));
+    if (added == CONFLICT || added == NOT_FOUND)
+        return fail(CONFLICT, "a disk server has that name or key already");
+    TRY(added);
+    return chores_retry(call);
+}
+
+static status disk_requested(struct call *call, char name[NAME_SIZE])
+{
+    TRY(MESSAGE_GET(call->request, {"name", {SLOT_TEXT, name, NAME_SIZE}}));
+    TEXT_COPY(call->object, name);
+    return OR_ELSE(DB_ROW(call->db, SQL("SELECT 1 FROM disk WHERE name = ?1", VAL(name))),
+                   NOT_FOUND, "there is no disk server %s", name);
+}
+
+/* The labels are named, so that the server cannot change them between showing and confirming. */
+status op_disk_confirm(struct call *call)
+{
+    char name[NAME_SIZE];
+    struct label label;
+    json_t *labels;
+
+    TRY(disk_requested(call, name));
+    TRY(message_list(call->request, "labels", LABELS_MAX, &labels));
+    for (size_t i = 0; i < json_array_size(labels); i++) {
+        char so_far[sizeof call->detail];
+        TRY(MESSAGE_GET(json_array_get(labels, i), {"name", INTO_TEXT(label.name)},
+                        {"value", INTO_TEXT(label.value)}));
+        TRY(OR_ELSE(DB_ROW(call->db, SQL("UPDATE label SET confirmed = 1 WHERE disk = ?1 AND name "
+                                         "= ?2 AND value = ?3 RETURNING 1",
+                                         VAL(name), VAL(label.name), VAL(label.value))),
+                    CONFLICT, "%s does not claim the label %s=%s", name, label.name, label.value));
+        TEXT_COPY(so_far, call->detail);
+        call_detail(call, "%s%s%s=%s", so_far, i > 0 ? ", " : "", label.name, label.value);
+    }
+    TRY(chores_retry(call));
+    return chores_add_of_disk(call, name);
+}
+
+static status send_away(struct call *call, enum leaving how)
+{
+    char name[NAME_SIZE];
+    bool force = false;
+
+    TRY(disk_requested(call, name));
+    TRY(MESSAGE_GET(call->request, {"force", INTO(force), OPTIONAL}));
+    TRY(db_run(call->db, SQL("UPDATE disk SET leaving = max(leaving, ?2) WHERE name = ?1",
+                             VAL(name), VAL((int)how))));
+    TRY(chores_add_of_disk(call, name));
+    if (how != REMOVING || !force)
+        return OK;
+    call_detail(call, "giving up its shards");
+    return db_run(call->db, SQL("UPDATE shard SET disk = '' WHERE disk = ?1", VAL(name)));
+}
+
+status op_disk_drain(struct call *call)
+{
+    return send_away(call, DRAINING);
+}
+
+status op_disk_remove(struct call *call)
+{
+    return send_away(call, REMOVING);
+}
+
+status op_cluster_scrub(struct call *call)
+{
+    return scrub_begin(call);
+}
+
+status op_cluster_repair(struct call *call)
+{
+    TRY(watch_absences(call, call->now));
+    TRY(survey_order(call, "", false));
+    return chores_retry(call);
+}
+
+status op_cluster_rebalance(struct call *call)
+{
+    uint64_t number;
+    pthread_cond_broadcast(&call->manager->chores);
+    return db_take_numbers(call->db, "rebalancing", 1, &number);
+}
+
+/* It shows no data and changes no right, so it is the administrator's to do as well as the owner's.
+ */
+status op_set_restripe(struct call *call)
+{
+    AUTO(sites_free) struct sites sites = {0};
+    struct dataset set;
+    char text[NAME_SIZE];
+
+    TRY(dataset_requested(call, &set));
+    if (!(call->roles & ROLE_ADMIN))
+        TRY(access_require_of_all_but_owner(call, &set, RIGHT_ADMIN));
+    TRY(MESSAGE_GET(call->request, {"layout", INTO_TEXT(text)}));
+    TRY(layout_parse(text, &set.layout));
+    TRY(sites_load(call, &set, &sites));
+    TRY(placement_check(&sites, set.layout, 0));
+    call_detail(call, "to %s", layout_text(set.layout).text);
+    TRY(db_run(call->db, SQL("UPDATE dataset SET data_lanes = ?2, parity_lanes = ?3 WHERE id = ?1",
+                             VAL_RAW(set.id), VAL(set.layout.data), VAL(set.layout.parity))));
+    return chores_add_of_set(call, &set.id);
+}
+
+static status count_surveys(struct call *call, uint64_t *count)
+{
+    AUTO(rows_close)
+    struct rows rows = db_rows(call->db, SQL("SELECT name FROM disk WHERE survey > 0"));
+    char name[NAME_SIZE];
+
+    for (*count = 0; ROWS_NEXT(&rows, INTO_TEXT(name));)
+        *count += presence_find(call->manager, name) != NULL;
+    return rows.result;
+}
+
+status op_cluster_work(struct call *call)
+{
+    struct error first = {OK};
+    uint8_t code = OK;
+    uint64_t chores;
+    uint64_t stuck;
+    uint64_t surveys;
+    uint64_t rebalancing;
+
+    TRY(DB_ROW(call->db,
+               SQL("SELECT count(*), coalesce(sum(tries >= ?1), 0) FROM chore",
+                   VAL((int)CHORE_TRIES_STUCK)),
+               INTO(chores), INTO(stuck)));
+    TRY(if_any(
+        DB_ROW(call->db,
+               SQL("SELECT code, why FROM chore WHERE tries >= ?1 ORDER BY code DESC LIMIT 1",
+                   VAL((int)CHORE_TRIES_STUCK)),
+               INTO(code), INTO_PATH(first.text))));
+    TRY(count_surveys(call, &surveys));
+    TRY(db_counter(call->db, "rebalancing", &rebalancing));
+    bool balancing = rebalancing > 0;
+    return MESSAGE_PUT(call->reply, {"chores", VAL(chores - stuck)}, {"surveys", VAL(surveys)},
+                       {"rebalancing", VAL(balancing)}, {"stuck", VAL(stuck)},
+                       {"stuck_code", VAL(code)}, {"stuck_why", VAL_PATH(first.text)});
+}
+
+status op_cluster_gc(struct call *call)
+{
+    uint64_t pending;
+    uint64_t compactions;
+
+    /* Writes that broke off are given up for good. */
+    TRY(db_run(call->db, SQL("UPDATE lease SET expires = 0 WHERE id IN (SELECT lease FROM "
+                             "resumable WHERE parked = 1)")));
+    TRY(reclaim_some(call));
+    TRY(reclaim_pending(call, &pending));
+    if (pending == 0)
+        TRY(chores_add_partly_dead(call));
+    TRY(DB_ROW(call->db,
+               SQL("SELECT count(*) FROM chore WHERE flags & ?1 <> 0 AND tries < ?2",
+                   VAL((int)CHORE_COMPACT), VAL((int)CHORE_TRIES_STUCK)),
+               INTO(compactions)));
+    return MESSAGE_PUT(call->reply, {"pending", VAL(pending + compactions)});
+}
+
+/* It only has the segment verified, so a false report blames nobody. */
+status op_damage_report(struct call *call)
+{
+    struct lease lease;
+    struct id segment;
+    bool reportable;
+
+    TRY(lease_requested(call, &lease));
+    TRY(MESSAGE_GET(call->request, {"segment", INTO_RAW(segment)}));
+    TRY(db_exists(
+        call->db,
+        SQL("SELECT 1 FROM segment WHERE id = ?1 AND dataset = ?2"
+            " AND NOT EXISTS (SELECT 1 FROM chore WHERE segment = ?1 AND flags & ?3 <> 0)",
+            VAL_RAW(segment), VAL_RAW(lease.set.id), VAL((int)CHORE_VERIFY)),
+        &reportable));
+    return reportable ? chore_add(call, &segment, CHORE_VERIFY) : OK;
+}
