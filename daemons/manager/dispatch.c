@@ -168,13 +168,28 @@ static status record_failure(struct call *call)
     return audit_request(call, error_raise(call->failure));
 }
 
+/*
+ * A stranger must not be able to fill the catalog. But the holder of a grant that has ended has
+ * proved its key, and the data's owner should know that it tried: ten a second are recorded.
+ */
+static bool is_worth_a_record(const struct call *call)
+{
+    struct pace *pace = &call->manager->refused_logins;
+
+    if (!call->in_set || pace_delay(pace, clock_steady()) > SECOND)
+        return false;
+    pace_charge(pace, clock_steady(), 1, 10);
+    return true;
+}
+
 /* The request's own transaction is gone, so its failure gets one of its own. */
 static status note_failure(struct call *call, status result)
 {
     struct error failure = {OK};
 
-    /* A stranger must not be able to fill the catalog. */
-    if (!(call->session->role & ROLE_CLIENT) || (call->operation->quiet && result != DENIED))
+    if (call->operation->quiet && result != DENIED)
+        return result;
+    if (!(call->session->role & ROLE_CLIENT) && !is_worth_a_record(call))
         return result;
     error_keep(&failure, result);
     call->failure = &failure;

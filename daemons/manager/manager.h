@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/format/entry.h"
+#include "common/system/pace.h"
 #include "common/system/thread.h"
 #include "daemons/manager/catalog/db.h"
 #include "daemons/manager/keyring.h"
@@ -59,6 +60,7 @@ struct manager {
     struct endpoint *endpoint;
     uint32_t saved_master; /* the newest master key that the keyring's file is known to have */
     struct logins logins;
+    struct pace refused_logins;
     struct digest last_checkpoint; /* signed here, so its signature need not be checked */
     struct chain_end last_chain;
     struct db *db;

@@ -79,6 +79,7 @@ test_revoking_a_link_ends_all_that_came_from_it_and_no_more() {
     refused open/file holder carol
     refused open/file holder dave
     said revoked
+    sheaf --json audit "$set" | jq -es 'any(.action == "login" and .decision == "deny" and .grant)'
     reads open/file holder sibling
 
     sheaf grant revoke "$id"
