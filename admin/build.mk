@@ -30,6 +30,7 @@ bin_sheaf_SOURCES = \
 	admin/sheaf/policy.c \
 	admin/sheaf/put.c \
 	admin/sheaf/sets.c \
+	admin/sheaf/stock.c admin/sheaf/stock.h \
 	admin/sheaf/verbs.h
 
 bin_PROGRAMS += bin/sheaf-admin
@@ -41,4 +42,6 @@ bin_sheaf_admin_SOURCES = \
 	admin/sheaf-admin/local.c \
 	admin/sheaf-admin/main.c \
 	admin/sheaf-admin/people.c \
+	admin/sheaf-admin/status.c \
+	admin/sheaf-admin/upkeep.c \
 	admin/sheaf-admin/verbs.h

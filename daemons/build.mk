@@ -61,6 +61,7 @@ libmanager_la_SOURCES = \
 	daemons/manager/ops/data/reserve.c \
 	daemons/manager/ops/data/resume.c \
 	daemons/manager/ops/data/write.c \
+	daemons/manager/ops/disks/backlog.c \
 	daemons/manager/ops/disks/cluster.c \
 	daemons/manager/ops/disks/heartbeat.c \
 	daemons/manager/ops/disks/terms.c \

@@ -3,9 +3,10 @@
 
 const struct option_entry option_table[OPTION_COUNT] = {
     [OPTION_RECURSIVE] = {"--recursive", 'r', NULL, "take a directory with all that is below it"},
+    [OPTION_RESUME] = {"--resume", 0, NULL, "go on where an earlier attempt broke off"},
     [OPTION_LONG] = {"--long", 'l', NULL, "show modes, sizes and times too"},
     [OPTION_DRY_RUN] = {"--dry-run", 'n', NULL, "show what would happen, and change nothing"},
-    [OPTION_FORCE] = {"--force", 0, NULL, "replace a config that is for another manager"},
+    [OPTION_FORCE] = {"--force", 0, NULL, "go ahead, and give up what is in the way"},
     [OPTION_OFFSET] = {"--offset", 0, "SIZE", "start at this byte"},
     [OPTION_LENGTH] = {"--length", 0, "SIZE", "stop after this many bytes"},
     [OPTION_LAYOUT] = {"--layout", 0, "LAYOUT", "stripe, copies:N or parity:K+M"},

@@ -6,6 +6,7 @@
 /* In the order in which help shows them. */
 enum option_id {
     OPTION_RECURSIVE,
+    OPTION_RESUME,
     OPTION_LONG,
     OPTION_DRY_RUN,
     OPTION_FORCE,

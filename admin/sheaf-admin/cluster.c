@@ -18,31 +18,6 @@ status ask_plainly(struct sheaf *session, const char *op, json_t **reply)
     return session_ask(session, op, reply, NULL, 0);
 }
 
-status verb_status(struct command *command)
-{
-    json_auto_t *reply = NULL;
-    json_t *disks;
-    char health[16];
-    uint64_t segments, degraded, damaged;
-
-    TRY(command_connect(command));
-    TRY(ask_plainly(command->session, "cluster.status", &reply));
-    TRY(MESSAGE_GET(reply, {"health", INTO_TEXT(health)}, {"segments", INTO(segments)},
-                    {"degraded_segments", INTO(degraded)}, {"damaged_segments", INTO(damaged)}));
-    TRY(message_list(reply, "disks", SIZE_MAX, &disks));
-    if (output_style.json)
-        return PRINT_FIELDS({"health", VAL(health)}, {"segments", VAL(segments)},
-                            {"degraded_segments", VAL(degraded)},
-                            {"damaged_segments", VAL(damaged)}, {"disks", VAL(disks)});
-
-    print_line("health:    %s", health);
-    print_line("segments:  %" PRIu64 " (%" PRIu64 " degraded, %" PRIu64 " damaged)", segments,
-               degraded, damaged);
-    print_line("%s", "");
-    return PRINT_TABLE(disks, {"DISK", "name"}, {"STATE", "state"}, {"ADDRESS", "address"},
-                       {"DOMAIN", "domain"}, {"USED", "used_bytes"}, {"FREE", "free_bytes"});
-}
-
 status verb_disk_add(struct command *command)
 {
     const char *name = command->operands[0];

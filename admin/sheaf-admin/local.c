@@ -240,6 +240,25 @@ static const char *state_of(const json_t *report, const struct daemon *disk)
     return NULL;
 }
 
+/* A server that is known already is never taken for new in silence: its disk may be unmounted. */
+static status prepare_disk(struct daemon *disk, struct sheaf *session, bool enrolled)
+{
+    char mark[PATH_MAX];
+    struct public_key key;
+
+    TRY(daemon_path(disk, "data/sheaf-disk", mark));
+    if (enrolled && access(mark, F_OK) == 0)
+        return OK;
+    if (enrolled)
+        complain("warning: %s's data directory is empty or gone, and is taken for a new disk; its "
+                 "shards will be rebuilt",
+                 disk->name);
+    TRY(daemon_initialise(disk, (const char *[]){"--init", NULL}, &key));
+    return enrolled ? OK
+                    : SESSION_ASK(session, "disk.add", NULL, {"name", VAL(disk->name)},
+                                  {"key", VAL_RAW(key)});
+}
+
 static status start_disks(struct site *site, struct sheaf *session)
 {
     json_auto_t *report = NULL;
@@ -247,14 +266,10 @@ static status start_disks(struct site *site, struct sheaf *session)
     TRY(ask_plainly(session, "cluster.status", &report));
     for (unsigned i = 1; i <= site->disk_count; i++) {
         struct daemon *disk = &site->daemons[i];
-        struct public_key key;
         if (daemon_is_running(disk))
             continue;
         TRY(interrupt_check());
-        TRY(daemon_initialise(disk, (const char *[]){"--init", NULL}, &key));
-        if (!state_of(report, disk))
-            TRY(SESSION_ASK(session, "disk.add", NULL, {"name", VAL(disk->name)},
-                            {"key", VAL_RAW(key)}));
+        TRY(prepare_disk(disk, session, state_of(report, disk) != NULL));
         TRY(daemon_keep_running(disk));
     }
     return OK;
@@ -273,7 +288,7 @@ static status await_disks(struct site *site, struct sheaf *session)
             struct daemon *disk = &site->daemons[i];
             const char *state = state_of(report, disk);
             TRY(daemon_keep_running(disk));
-            if (!state || strcmp(state, "up") != 0)
+            if (state && strcmp(state, "down") == 0) /* without a state, it was removed */
                 late = disk;
         }
         if (!late)

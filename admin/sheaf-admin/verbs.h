@@ -17,8 +17,27 @@ MUST_USE status verb_tenant_add(struct command *command);
 MUST_USE status verb_tenant_set(struct command *command);
 MUST_USE status verb_tenant_list(struct command *command);
 
-/* cluster.c */
+/* status.c */
 MUST_USE status verb_status(struct command *command);
+
+/* upkeep.c */
+MUST_USE status verb_scrub(struct command *command);
+MUST_USE status verb_repair(struct command *command);
+MUST_USE status verb_rebalance(struct command *command);
+MUST_USE status verb_restripe(struct command *command);
+MUST_USE status verb_disk_drain(struct command *command);
+MUST_USE status verb_disk_remove(struct command *command);
+
+/* What the manager has left to do. Segments that are stuck do not count among the chores. */
+struct backlog {
+    uint64_t chores, surveys, deletions, stuck;
+    bool rebalancing;
+    struct error why; /* of one that is stuck */
+};
+
+MUST_USE status backlog_read(const json_t *reply, struct backlog *backlog);
+
+/* cluster.c */
 MUST_USE status verb_disk_add(struct command *command);
 MUST_USE status verb_gc(struct command *command);
 MUST_USE status verb_audit(struct command *command);

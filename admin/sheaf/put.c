@@ -4,6 +4,7 @@
 #include "admin/cli/interrupt.h"
 #include "admin/cli/output.h"
 #include "admin/cli/progress.h"
+#include "admin/sheaf/stock.h"
 #include "admin/tree/draft.h"
 #include "admin/tree/walk.h"
 #include "common/system/file.h"
@@ -21,6 +22,7 @@ struct put {
     struct operand object;
 
     struct sheaf_upload *upload;
+    struct stock stock;
     struct progress progress;
     uint64_t expected_bytes, files, missed;
 };
@@ -29,6 +31,7 @@ static void put_free(struct put *put)
 {
     if (put->upload)
         sheaf_upload_discard(put->upload);
+    stock_free(&put->stock);
     interrupt_cuts(-1);
     close_descriptor(&put->fd);
 }
@@ -38,20 +41,14 @@ static void on_progress(void *progress, uint64_t bytes)
     progress_update(progress, bytes);
 }
 
-static status begin(struct put *put, struct sheaf *session)
+static void start_progress(struct put *put)
 {
     put->progress = progress_start(!isatty(put->fd));
     put->progress.total = put->expected_bytes;
-    TRY(sheaf_upload_begin(session, put->object.name, put->expected_bytes, &put->upload));
-    sheaf_upload_watch(put->upload, on_progress, &put->progress);
-    return OK;
 }
 
-static status finish(struct put *put)
+static status conclude(struct put *put)
 {
-    /* Ctrl-C also ends the writer of a pipe, and what it wrote so far must not pass for all. */
-    TRY(interrupt_check());
-    TRY(sheaf_upload_finish(TAKE(put->upload)));
     put->progress.done = MAX(put->progress.done, put->expected_bytes);
     progress_finish(&put->progress, "stored", put->files);
     if (put->missed > 0)
@@ -93,10 +90,12 @@ static status put_file(struct put *put, struct command *command)
     }
 
     TRY(command_connect(command));
-    TRY(begin(put, command->session));
-    TRY(sheaf_upload_fd(put->upload, "", &attributes, put->fd));
+    start_progress(put);
+    TRY(sheaf_upload_file(command->session, put->object.name, &attributes, put->fd,
+                          command_has(command, OPTION_RESUME) ? SHEAF_RESUME : 0, on_progress,
+                          &put->progress));
     put->files++;
-    return finish(put);
+    return conclude(put);
 }
 
 /* A tree */
@@ -116,10 +115,17 @@ static status leave_out(struct put *put, const struct walk_entry *entry, const c
     return OK;
 }
 
+static bool is_stored(const struct put *put, const struct walk_entry *entry)
+{
+    struct sheaf_attributes attributes = attributes_of(&entry->facts);
+    return (S_ISREG(entry->facts.st_mode) || S_ISLNK(entry->facts.st_mode)) &&
+           stock_has(&put->stock, entry->path, (uint64_t)entry->facts.st_size, &attributes);
+}
+
 static status measure(void *context, const struct walk_entry *entry)
 {
     struct put *put = context;
-    if (S_ISREG(entry->facts.st_mode) || S_ISLNK(entry->facts.st_mode))
+    if ((S_ISREG(entry->facts.st_mode) || S_ISLNK(entry->facts.st_mode)) && !is_stored(put, entry))
         put->expected_bytes += (uint64_t)entry->facts.st_size;
     return interrupt_check();
 }
@@ -161,6 +167,8 @@ static status store(void *context, const struct walk_entry *entry)
 {
     struct put *put = context;
 
+    if (is_stored(put, entry))
+        return interrupt_check();
     switch (entry->facts.st_mode & S_IFMT) {
     case S_IFREG:
         return store_file(put, entry);
@@ -186,11 +194,16 @@ static status put_tree(struct put *put, struct command *command)
     if (!command_has(command, OPTION_RECURSIVE))
         return fail(INVALID, "%s is a directory: add -r to store the tree", put->source);
     TRY(command_connect(command));
+    if (command_has(command, OPTION_RESUME))
+        TRY(stock_take(&put->stock, command->session, put->object.name));
     TRY(tree_walk(put->fd, &(struct walker){measure, NULL, put, longest}));
-    TRY(begin(put, command->session));
+    start_progress(put);
+    TRY(sheaf_upload_begin(command->session, put->object.name, put->expected_bytes, &put->upload));
+    sheaf_upload_watch(put->upload, on_progress, &put->progress);
     TRY(store_directory(put, "", &put->facts));
     TRY(tree_walk(put->fd, &(struct walker){store, on_miss, put, longest}));
-    return finish(put);
+    TRY(sheaf_upload_finish(TAKE(put->upload)));
+    return conclude(put);
 }
 
 status verb_put(struct command *command)

@@ -9,7 +9,7 @@
 source "$(dirname "${BASH_SOURCE[0]}")/../harness.sh"
 
 # shellcheck disable=SC2034 # for the tests
-here=demo/files/${SHEAF_CASE:-} layouts=(stripe copies:2 parity:4+2)
+here=demo/files/${SHEAF_CASE:-} layouts=(stripe copies:2 parity:4+2) header=4096
 
 # Clusters
 
@@ -150,6 +150,25 @@ shards_made_by() {
     before=$(shards)
     "$@" >&2
     comm -13 <(echo "$before") <(shards)
+}
+
+# flip_bit FILE OFFSET
+flip_bit() {
+    local byte
+    byte=$(od -An -tu1 -j "$2" -N1 "$1")
+    printf %b "\\0$(printf %o $((byte ^ 1)))" | dd of="$1" bs=1 seek="$2" conv=notrunc status=none
+}
+
+# Health
+
+# status_shows JQ-CONDITION
+status_shows() {
+    sheaf-admin --json status | jq -e "$1" >/dev/null
+}
+
+# All that can be done has been: what is stuck does not count.
+mender_is_idle() {
+    status_shows '.chores + .surveys == 0'
 }
 
 # The harness's hooks

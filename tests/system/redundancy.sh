@@ -4,21 +4,28 @@
 # shellcheck source=tests/system/cluster.sh
 source "$(dirname "$0")/cluster.sh"
 
-header=4096
-
-# flip_bit FILE OFFSET
-flip_bit() {
-    local byte
-    byte=$(od -An -tu1 -j "$2" -N1 "$1")
-    printf %b "\\0$(printf %o $((byte ^ 1)))" | dd of="$1" bs=1 seek="$2" conv=notrunc status=none
-}
-
 # store LAYOUT SIZE: sets $name to a copy of ./data, and $lanes to its shards in order of lane.
 store() {
     name=$(new_set "$1")/data
     random_file data "$2"
     shards_made_by sheaf put data "$name" | awk -F. '{ print $NF, $0 }' | sort -n >lanes
     mapfile -t lanes < <(cut -d' ' -f2- lanes)
+    eventually mender_is_idle
+}
+
+# survives_flips SHARD OFFSET...: the read succeeds. Its report may have had the shards repaired, so
+# they are put back from copies, and only once the mender has let go of them.
+survives_flips() {
+    local flips=("$@") i
+    for ((i = 0; i < $#; i += 2)); do
+        cp "${flips[i]}" sound$i
+        flip_bit "${flips[@]:i:2}"
+    done
+    reads_back "$name" data
+    eventually mender_is_idle
+    for ((i = 0; i < $#; i += 2)); do
+        [[ ! -e ${flips[i]} ]] || cp sound$i "${flips[i]}"
+    done
 }
 
 # fails_honestly CODES: whatever came out before the failure is a start of the data.
@@ -84,9 +91,7 @@ test_a_flipped_bit_in_any_shard_is_read_around() {
         store $layout $((3 * MiB))
         holds "${#lanes[@]} >= 2"
         for shard in "${lanes[@]}"; do
-            flip_bit "$shard" $((header + 1000))
-            reads_back "$name" data
-            flip_bit "$shard" $((header + 1000))
+            survives_flips "$shard" $((header + 1000))
         done
     done
 }
@@ -96,11 +101,8 @@ test_damage_to_any_two_shards_is_read_around() {
     store parity:4+2 $((2 * MiB))
     for first in 0 1 2 3; do
         for ((second = first + 1; second < 6; second++)); do
-            flip_bit "${lanes[first]}" $((header + 1000))
-            flip_bit "${lanes[second]}" $((header + 2000))
-            reads_back "$name" data
-            flip_bit "${lanes[first]}" $((header + 1000))
-            flip_bit "${lanes[second]}" $((header + 2000))
+            survives_flips "${lanes[first]}" $((header + 1000)) \
+                "${lanes[second]}" $((header + 2000))
         done
     done
 }

@@ -66,7 +66,7 @@ status balance_choose(struct call *call)
     uint64_t wanted;
 
     TRY(db_counter(call->db, "rebalancing", &wanted));
-    if (wanted == 0)
+    if (wanted <= REBALANCE_FAILED)
         return NOT_FOUND;
 
     AUTO(rows_close)

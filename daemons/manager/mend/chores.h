@@ -11,6 +11,9 @@ enum chore_flag { CHORE_LOOK = 0, CHORE_VERIFY = 1, CHORE_COMPACT = 2 };
 /* After this many failures in a row a chore counts as stuck, though it is still tried. */
 enum { CHORE_TRIES_STUCK = 3 };
 
+/* The counter "rebalancing" is 0 when that is done. Each move that fails takes one off. */
+enum { REBALANCE_FAILED = 1, REBALANCE_BEGUN = REBALANCE_FAILED + 10 };
+
 struct chore {
     struct id segment;
     uint32_t flags, tries;

@@ -128,10 +128,13 @@ static status settle(struct call *call)
     struct error error = outcome->error;
 
     TRY(repair_record(call));
-    if (work->balancing && error.code != OK) /* it would only choose the same again */
-        TRY(db_run(call->db, SQL("DELETE FROM counter WHERE name = 'rebalancing'")));
-    if (error.code == INTERRUPTED || work->balancing)
+    if (error.code == INTERRUPTED || (work->balancing && error.code == OK))
         return OK;
+    if (work->balancing) {
+        log_limited("cannot rebalance: %s", error.text);
+        return db_run(call->db,
+                      SQL("UPDATE counter SET value = value - 1 WHERE name = 'rebalancing'"));
+    }
     if (error.code == OK)
         return chore_advance(call, &work->chore, outcome->done, outcome->more);
     if (work->chore.tries + 1 == CHORE_TRIES_STUCK)

@@ -20,7 +20,7 @@ MUST_USE status tenant_require_owner(struct call *call, const char *tenant);
 
 /* disks/ */
 handler op_disk_add, op_disk_confirm, op_disk_drain, op_disk_remove, op_set_restripe;
-handler op_cluster_status, op_cluster_work, op_damage_report;
+handler op_cluster_status, op_cluster_work, op_disk_work, op_set_work, op_damage_report;
 handler op_cluster_gc, op_cluster_scrub, op_cluster_repair, op_cluster_rebalance;
 handler op_heartbeat, op_heartbeat_answer;
 /* Takes a heartbeat's "agreement", if it has one, and its use by tenants. */
@@ -63,3 +63,9 @@ handler op_lease_renew, op_lease_end, op_write_keep, op_rate_reserve;
 MUST_USE status write_resume(struct call *call, struct lease *lease, bool *resumed);
 /* As lease_authorised(), for a write. */
 MUST_USE status write_requested(struct call *call, struct lease *lease, struct access *access);
+
+/* The disk server that the request names. NOT_FOUND unless it is enrolled. */
+MUST_USE status disk_requested(struct call *call, char name[NAME_SIZE]);
+
+/* The data set that the request names, if the caller may change its layout. */
+MUST_USE status restripe_requested(struct call *call, struct dataset *set);

@@ -3,7 +3,6 @@
 #include "daemons/manager/mend/chores.h"
 #include "daemons/manager/mend/watch.h"
 #include "daemons/manager/ops/ops.h"
-#include "daemons/manager/presence.h"
 #include "daemons/manager/transfer/placement.h"
 #include "daemons/manager/transfer/reclaim.h"
 
@@ -35,7 +34,7 @@ status op_disk_add(struct call *call)
     return chores_retry(call);
 }
 
-static status disk_requested(struct call *call, char name[NAME_SIZE])
+status disk_requested(struct call *call, char name[NAME_SIZE])
 {
     TRY(MESSAGE_GET(call->request, {"name", {SLOT_TEXT, name, NAME_SIZE}}));
     TEXT_COPY(call->object, name);
@@ -107,22 +106,26 @@ status op_cluster_repair(struct call *call)
 
 status op_cluster_rebalance(struct call *call)
 {
-    uint64_t number;
     pthread_cond_broadcast(&call->manager->chores);
-    return db_take_numbers(call->db, "rebalancing", 1, &number);
+    return db_run(call->db, SQL("INSERT INTO counter VALUES ('rebalancing', ?1)"
+                                " ON CONFLICT (name) DO UPDATE SET value = ?1",
+                                VAL((int)REBALANCE_BEGUN)));
 }
 
-/* It shows no data and changes no right, so it is the administrator's to do as well as the owner's.
- */
+/* It shows no data and changes no right, so the administrator may do it as well as the owner. */
+status restripe_requested(struct call *call, struct dataset *set)
+{
+    TRY(dataset_requested(call, set));
+    return call->roles & ROLE_ADMIN ? OK : access_require_of_all_but_owner(call, set, RIGHT_ADMIN);
+}
+
 status op_set_restripe(struct call *call)
 {
     AUTO(sites_free) struct sites sites = {0};
     struct dataset set;
     char text[NAME_SIZE];
 
-    TRY(dataset_requested(call, &set));
-    if (!(call->roles & ROLE_ADMIN))
-        TRY(access_require_of_all_but_owner(call, &set, RIGHT_ADMIN));
+    TRY(restripe_requested(call, &set));
     TRY(MESSAGE_GET(call->request, {"layout", INTO_TEXT(text)}));
     TRY(layout_parse(text, &set.layout));
     TRY(sites_load(call, &set, &sites));
@@ -131,43 +134,6 @@ status op_set_restripe(struct call *call)
     TRY(db_run(call->db, SQL("UPDATE dataset SET data_lanes = ?2, parity_lanes = ?3 WHERE id = ?1",
                              VAL_RAW(set.id), VAL(set.layout.data), VAL(set.layout.parity))));
     return chores_add_of_set(call, &set.id);
-}
-
-static status count_surveys(struct call *call, uint64_t *count)
-{
-    AUTO(rows_close)
-    struct rows rows = db_rows(call->db, SQL("SELECT name FROM disk WHERE survey > 0"));
-    char name[NAME_SIZE];
-
-    for (*count = 0; ROWS_NEXT(&rows, INTO_TEXT(name));)
-        *count += presence_find(call->manager, name) != NULL;
-    return rows.result;
-}
-
-status op_cluster_work(struct call *call)
-{
-    struct error first = {OK};
-    uint8_t code = OK;
-    uint64_t chores;
-    uint64_t stuck;
-    uint64_t surveys;
-    uint64_t rebalancing;
-
-    TRY(DB_ROW(call->db,
-               SQL("SELECT count(*), coalesce(sum(tries >= ?1), 0) FROM chore",
-                   VAL((int)CHORE_TRIES_STUCK)),
-               INTO(chores), INTO(stuck)));
-    TRY(if_any(
-        DB_ROW(call->db,
-               SQL("SELECT code, why FROM chore WHERE tries >= ?1 ORDER BY code DESC LIMIT 1",
-                   VAL((int)CHORE_TRIES_STUCK)),
-               INTO(code), INTO_PATH(first.text))));
-    TRY(count_surveys(call, &surveys));
-    TRY(db_counter(call->db, "rebalancing", &rebalancing));
-    bool balancing = rebalancing > 0;
-    return MESSAGE_PUT(call->reply, {"chores", VAL(chores - stuck)}, {"surveys", VAL(surveys)},
-                       {"rebalancing", VAL(balancing)}, {"stuck", VAL(stuck)},
-                       {"stuck_code", VAL(code)}, {"stuck_why", VAL_PATH(first.text)});
 }
 
 status op_cluster_gc(struct call *call)
