@@ -2,15 +2,23 @@
 
 protocol_tests = \
 	tests/protocol/commit_test \
+	tests/protocol/consent_test \
+	tests/protocol/custody_test \
 	tests/protocol/library_test \
+	tests/protocol/login_test \
 	tests/protocol/token_test
 check_PROGRAMS += $(protocol_tests)
 TESTS += $(protocol_tests)
 
 check_LTLIBRARIES += libfixture.la
-libfixture_la_SOURCES = tests/protocol/fixture.c tests/protocol/fixture.h
+libfixture_la_SOURCES = \
+	tests/protocol/fixture.c tests/protocol/fixture.h \
+	tests/protocol/probe.c tests/protocol/probe.h
 PROTOCOL_LIBS = libfixture.la libmanager.la $(UNIT_LIBS)
 
 tests_protocol_commit_test_LDADD = $(PROTOCOL_LIBS)
+tests_protocol_consent_test_LDADD = $(PROTOCOL_LIBS)
+tests_protocol_custody_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_library_test_LDADD = $(PROTOCOL_LIBS)
+tests_protocol_login_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_token_test_LDADD = $(PROTOCOL_LIBS)

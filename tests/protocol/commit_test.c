@@ -1,7 +1,5 @@
 /* The manager and the two phases of a write. */
-#include "tests/protocol/fixture.h"
-
-#define ck_said(words) ck_assert_msg(strstr(error_text(), words), "refused as: %s", error_text())
+#include "tests/protocol/probe.h"
 
 static const struct sheaf_attributes plain = {SHEAF_FILE, 0644};
 

@@ -1,40 +1,18 @@
 /* A disk server and tokens. Each refusal comes on a connection that has just been served. */
-#include "tests/protocol/fixture.h"
+#include "tests/protocol/probe.h"
 
 #include "common/system/clock.h"
-
-struct reading {
-    struct sheaf *session;
-    struct page *page;
-    struct plan_server *server;
-    struct disk_request request;
-    struct probe probe;
-};
 
 /* The token is for the first block of a file that has many in each lane. */
 static struct reading start_reading(void)
 {
-    struct reading reading = {session_of(NULL)};
-
     store_random("demo/files/data", 4 * MIB);
-    reading.page = page_for(reading.session, "demo/files/data", 0, 1);
-    reading.request = first_block(reading.page, &reading.server);
-    probe_open(&reading.probe, reading.session->endpoint, reading.server);
-    probe_show(&reading.probe, buffer_span(&reading.server->token));
-    ck_ok(probe_ask(&reading.probe, reading.request, 0));
-    return reading;
-}
-
-static void stop_reading(struct reading *reading)
-{
-    probe_close(&reading->probe);
-    page_release(&reading->page);
-    session_end(&reading->session);
+    return reading_of(session_of(NULL), "demo/files/data");
 }
 
 START_TEST(nothing_is_served_without_a_token)
 {
-    AUTO(stop_reading) struct reading r = start_reading();
+    AUTO(reading_end) struct reading r = start_reading();
     r.request.slot = 1;
     ck_refused(&r.probe, r.request, "no token");
 }
@@ -42,7 +20,7 @@ END_TEST
 
 START_TEST(a_token_with_any_byte_changed_is_refused)
 {
-    AUTO(stop_reading) struct reading r = start_reading();
+    AUTO(reading_end) struct reading r = start_reading();
     struct buffer *token = &r.server->token;
 
     for (size_t i = 0; i < token->length; i++) {
@@ -58,7 +36,7 @@ END_TEST
 
 START_TEST(a_token_signed_by_another_key_is_refused)
 {
-    AUTO(stop_reading) struct reading r = start_reading();
+    AUTO(reading_end) struct reading r = start_reading();
     AUTO(buffer_free) struct buffer forged = {0};
     struct token token = token_of(r.server);
 
@@ -70,7 +48,7 @@ END_TEST
 
 START_TEST(a_token_expires_on_an_open_connection)
 {
-    AUTO(stop_reading) struct reading r = start_reading();
+    AUTO(reading_end) struct reading r = start_reading();
     struct token token = token_of(r.server);
 
     token.expires = clock_wall() + (int64_t)3 * SECOND;
@@ -85,7 +63,7 @@ END_TEST
 
 START_TEST(a_stolen_token_is_worthless_to_another_holder)
 {
-    AUTO(stop_reading) struct reading r = start_reading();
+    AUTO(reading_end) struct reading r = start_reading();
     AUTO(session_end) struct sheaf *thief = session_of(NULL);
     AUTO(page_release) struct page *own = page_for(thief, "demo/files/data", 0, 1);
     AUTO(probe_close) struct probe probe;
@@ -102,7 +80,7 @@ END_TEST
 
 START_TEST(a_token_for_another_server_is_refused)
 {
-    AUTO(stop_reading) struct reading r = start_reading();
+    AUTO(reading_end) struct reading r = start_reading();
     struct plan *plan = r.page->plan;
 
     probe_show(&r.probe, buffer_span(&plan->servers[r.server == plan->servers].token));
@@ -112,7 +90,7 @@ END_TEST
 
 START_TEST(a_token_covers_only_its_own_blocks)
 {
-    AUTO(stop_reading) struct reading r = start_reading();
+    AUTO(reading_end) struct reading r = start_reading();
     struct disk_request others[] = {r.request, r.request, r.request, r.request};
 
     others[0].offset += r.request.length;
@@ -127,7 +105,7 @@ END_TEST
 
 START_TEST(a_token_gives_only_its_own_right)
 {
-    AUTO(stop_reading) struct reading r = start_reading();
+    AUTO(reading_end) struct reading r = start_reading();
     struct disk_request write = {DISK_WRITE, .shard = r.request.shard, .length = 16};
     struct disk_request seal = {DISK_SEAL, .shard = r.request.shard, .length = 16,
                                 .shape = {{4, 2}, 1}};
@@ -143,7 +121,7 @@ END_TEST
 
 START_TEST(a_budget_holds_across_connections)
 {
-    AUTO(stop_reading) struct reading r = start_reading();
+    AUTO(reading_end) struct reading r = start_reading();
     AUTO(probe_close) struct probe second;
     uint64_t allowed = token_of(r.server).budget / r.request.length;
 
@@ -158,7 +136,7 @@ END_TEST
 
 START_TEST(one_tenants_token_finds_no_shard_of_another)
 {
-    AUTO(stop_reading) struct reading r = start_reading();
+    AUTO(reading_end) struct reading r = start_reading();
     struct token token = token_of(r.server);
 
     memcpy(token.tenant, "other", sizeof "other");
@@ -172,7 +150,7 @@ END_TEST
 
 START_TEST(a_live_token_neither_rewrites_a_shard_nor_brings_it_back)
 {
-    AUTO(stop_reading) struct reading r = start_reading();
+    AUTO(reading_end) struct reading r = start_reading();
     struct disk_request write = {DISK_WRITE, .shard = r.request.shard, .length = 16};
     struct token token = token_of(r.server);
 
@@ -189,7 +167,7 @@ END_TEST
 
 START_TEST(an_oversized_message_ends_the_connection_by_its_length_alone)
 {
-    AUTO(stop_reading) struct reading r = start_reading();
+    AUTO(reading_end) struct reading r = start_reading();
     static const uint8_t four_gibibytes[] = {0xff, 0xff, 0xff, 0xff};
     struct channel *channels[] = {r.probe.channel, r.session->channel};
     struct span frame;
