@@ -25,6 +25,8 @@ static status serve(struct session *session)
         if (session->role == ROLE_USER) /* so that the client logs in again, with a new ticket */
             silence = MIN(silence, session->until - clock_wall());
         struct patience next = {clock_steady() + silence, stop_fd};
+        if (stranger && clock_steady() > login.deadline) /* it may never have made us wait */
+            return fail(UNAVAILABLE, "timed out");
 
         TRY(exchange_receive(session->channel, stranger ? LOGIN_MESSAGE_MAX : MESSAGE_MAX,
                              stranger ? login : next, &request));

@@ -1,6 +1,7 @@
 # Tests in C against the real daemons.
 
 protocol_tests = \
+	tests/protocol/stranger_test \
 	tests/protocol/commit_test \
 	tests/protocol/consent_test \
 	tests/protocol/custody_test \
@@ -21,4 +22,5 @@ tests_protocol_consent_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_custody_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_library_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_login_test_LDADD = $(PROTOCOL_LIBS)
+tests_protocol_stranger_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_token_test_LDADD = $(PROTOCOL_LIBS)
