@@ -5,6 +5,7 @@ protocol_tests = \
 	tests/protocol/commit_test \
 	tests/protocol/consent_test \
 	tests/protocol/custody_test \
+	tests/protocol/grant_test \
 	tests/protocol/library_test \
 	tests/protocol/login_test \
 	tests/protocol/token_test
@@ -20,6 +21,7 @@ PROTOCOL_LIBS = libfixture.la libmanager.la $(UNIT_LIBS)
 tests_protocol_commit_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_consent_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_custody_test_LDADD = $(PROTOCOL_LIBS)
+tests_protocol_grant_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_library_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_login_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_stranger_test_LDADD = $(PROTOCOL_LIBS)

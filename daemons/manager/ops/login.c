@@ -7,9 +7,6 @@
 #include "daemons/manager/rights/revocation.h"
 #include "daemons/manager/rights/standing.h"
 
-/* So that one principal cannot take every connection. */
-enum { SESSIONS_OF_ONE_MAX = 1024 };
-
 static status check_signature(struct call *call, const struct login_statement *statement)
 {
     struct signature signature;
@@ -133,20 +130,6 @@ static status take_recovery(struct call *call, const struct login_statement *sta
     return OK;
 }
 
-static status check_room(const struct call *call)
-{
-    const struct session *other;
-    size_t count = 0;
-
-    TAILQ_FOREACH (other, &call->manager->sessions, next)
-        count += !other->ended && other->role != ROLE_STRANGER &&
-                 strcmp(other->principal, call->session->principal) == 0;
-    if (count >= SESSIONS_OF_ONE_MAX)
-        return fail(UNAVAILABLE, "%s has %d sessions already", call->session->principal,
-                    SESSIONS_OF_ONE_MAX);
-    return OK;
-}
-
 status op_login(struct call *call)
 {
     struct session *session = call->session;
@@ -162,7 +145,7 @@ status op_login(struct call *call)
         return OK;
 
     TRY(standing_check(call, &roles));
-    TRY(check_room(call));
+    TRY(standing_check_room(call->session));
     TRY(take_recovery(call, &statement));
     TRY(leases_attach(call));
     TEXT_COPY(call->object, net_host_text(&session->peer).text);

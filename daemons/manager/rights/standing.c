@@ -61,6 +61,20 @@ status standing_check(struct call *call, unsigned *roles)
     return OK;
 }
 
+status standing_check_room(const struct session *session)
+{
+    const struct session *other;
+    size_t count = 0;
+
+    TAILQ_FOREACH (other, &session->manager->sessions, next)
+        count += !other->ended && other->role == (session->grant ? ROLE_GRANTEE : ROLE_USER) &&
+                 strcmp(other->principal, session->principal) == 0;
+    if (count >= SESSIONS_OF_ONE_MAX)
+        return fail(UNAVAILABLE, "%s has %d sessions already%s", session->principal,
+                    SESSIONS_OF_ONE_MAX, session->grant ? " under its grants" : "");
+    return OK;
+}
+
 status standing_verify_chain(struct manager *manager, struct session *session)
 {
     int64_t expires;

@@ -6,6 +6,12 @@
 /* Its roles now. DENIED if its login has run out, or its user, certificate or grant was revoked. */
 MUST_USE status standing_check(struct call *call, unsigned *roles);
 
+/* So that one principal cannot take every connection. */
+enum { SESSIONS_OF_ONE_MAX = 1024 };
+
+/* For a login. Grantees are counted apart, or they could keep their issuer from revoking them. */
+MUST_USE status standing_check_room(const struct session *session);
+
 /* Checks the session's certificate chain, or that of its grant's issuer, and takes its expiry. */
 MUST_USE status standing_verify_chain(struct manager *manager, struct session *session);
 
