@@ -91,8 +91,11 @@ status control_rotate_signer(struct sheaf *session, json_t **reply)
         return fail(DENIED, "the manager asks for a key number that is not the next");
     token_key_certify(&token, session->recovery);
     TRY(certificate_make(&certificate, session->recovery, &tls, token.number));
-    return SESSION_ASK(session, "signer.install", reply, {"token", VAL_RAW(token.certificate)},
-                       {"tls", VAL(buffer_span(&certificate))});
+    TRY(SESSION_ASK(session, "signer.install", reply, {"token", VAL_RAW(token.certificate)},
+                    {"tls", VAL(buffer_span(&certificate))}));
+    session->manager_number = token.number;
+    session_note_manager_key(&session->config.key, token.number);
+    return OK;
 }
 
 status control_rotate_master(struct sheaf *session)

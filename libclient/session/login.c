@@ -17,25 +17,30 @@ struct attempt {
     json_t *request;
 };
 
+void session_note_manager_key(const struct public_key *manager, uint32_t number)
+{
+    AUTO(buffer_free) struct buffer bytes = {0};
+
+    buffer_put_u32(&bytes, number);
+    /* A client without a home must still work. */
+    ignore(memory_save((struct memory_key){manager, MEMORY_MANAGER}, &bytes));
+}
+
 /* Once a newer key of the manager's has been seen, a stolen older one is of no use against us. */
 static status reach(struct endpoint *endpoint, const char *address, const struct public_key *key,
                     struct patience patience, struct channel **channel)
 {
     AUTO(buffer_free) struct buffer number = {0};
-    struct memory_key memory = {key, MEMORY_MANAGER};
 
-    TRY(memory_load(memory, &number));
+    TRY(memory_load((struct memory_key){key, MEMORY_MANAGER}, &number));
     uint32_t seen = reader_u32(&(struct reader){buffer_span(&number)});
     struct pin pin = {key->sign, true, MAX(seen, 1U)};
     status result = exchange_dial(endpoint, address, MANAGER_PROTOCOL, &pin, patience, channel);
     if (result == DENIED || result == UNAVAILABLE)
         return fail(result, "cannot %s the manager at %s: %s", result == DENIED ? "trust" : "reach",
                     address, error_text());
-    if (result == OK && channel_peer_number(*channel) > pin.least_number) {
-        buffer_reset(&number);
-        buffer_put_u32(&number, channel_peer_number(*channel));
-        ignore(memory_save(memory, &number)); /* a client without a home must still work */
-    }
+    if (result == OK && channel_peer_number(*channel) > pin.least_number)
+        session_note_manager_key(key, channel_peer_number(*channel));
     return result;
 }
 

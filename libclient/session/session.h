@@ -68,6 +68,9 @@ MUST_USE status session_check(const struct sheaf *session);
 /* Reaches one of the managers and logs in. The caller holds the lock. */
 MUST_USE status session_dial(struct sheaf *session, char principal[PRINCIPAL_SIZE]);
 
+/* From now on this user's clients refuse that manager's keys of lower numbers. */
+void session_note_manager_key(const struct public_key *manager, uint32_t number);
+
 /* Starts a request about an object: a new message with "tenant", "set" and "path". */
 MUST_USE status request_about(const struct object_name *name, json_t **request);
 

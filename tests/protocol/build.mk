@@ -6,6 +6,7 @@ protocol_tests = \
 	tests/protocol/consent_test \
 	tests/protocol/custody_test \
 	tests/protocol/grant_test \
+	tests/protocol/impostor_test \
 	tests/protocol/library_test \
 	tests/protocol/login_test \
 	tests/protocol/token_test
@@ -22,6 +23,7 @@ tests_protocol_commit_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_consent_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_custody_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_grant_test_LDADD = $(PROTOCOL_LIBS)
+tests_protocol_impostor_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_library_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_login_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_stranger_test_LDADD = $(PROTOCOL_LIBS)
