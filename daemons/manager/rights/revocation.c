@@ -50,6 +50,7 @@ status revocation_skip_ahead(struct call *call)
     uint64_t by_the_clock = (uint64_t)call->now * 1024;
 
     TRY(revocation_latest(call->db, &latest));
-    return db_take_numbers(call->db, "revocation", MAX(by_the_clock, latest + (1 << 24)) - latest,
-                           &latest);
+    /* Only a clock that was set back needs the leap, which a restored catalog would repeat. */
+    uint64_t skipped = by_the_clock > latest ? by_the_clock - latest : 1 << 24;
+    return db_take_numbers(call->db, "revocation", skipped, &latest);
 }

@@ -1,0 +1,175 @@
+/* When a request that takes a right away is answered, open connections have lost it already. */
+#include "security/statement/attribute.h"
+#include "tests/protocol/probe.h"
+
+static struct reading reading_under(struct sheaf *owner, const char *set, struct span policy,
+                                    const char *user)
+{
+    char name[OBJECT_NAME_SIZE];
+
+    set_create(owner, set, (struct set_options){.policy = policy});
+    ck_ok(text_format(name, sizeof name, "%s/a", set));
+    return reading_of(session_of(user), name);
+}
+
+/* Nor does it help to show the token anew, or to ask for another. */
+static void expect_cut_off(struct reading *r)
+{
+    json_auto_t *request = json_object();
+
+    ck_revoked(r);
+    probe_show(&r->probe, buffer_span(&r->server->token));
+    ck_revoked(r);
+    ck_ok(plan_put_tokens(r->page->plan, request));
+    ck_fails(DENIED, session_call(r->session, "lease.renew", request, NULL));
+}
+
+START_TEST(a_new_policy_ends_tokens_in_use)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    AUTO(reading_end) struct reading r = reading_under(owner, "demo/policy", ALL_READ, "reader");
+
+    ck_ok(control_set_policy(owner, "demo/policy", NOTHING, NULL));
+    expect_cut_off(&r);
+}
+END_TEST
+
+START_TEST(a_new_stakeholder_ends_tokens_in_use)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    AUTO(reading_end) struct reading r = reading_under(owner, "demo/stake", ALL_READ, "reader");
+
+    ck_ok(ASK_ABOUT(owner, "stakeholder.add", "stake", {"principal", VAL("x509:CN=board")}));
+    expect_cut_off(&r);
+}
+END_TEST
+
+START_TEST(removing_a_user_ends_its_tokens_in_use_and_no_others)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    AUTO(reading_end) struct reading r = reading_under(owner, "demo/user", ALL_READ, "leaver");
+    AUTO(reading_end) struct reading other = reading_of(session_of("reader"), "demo/user/a");
+
+    ck_ok(SESSION_ASK(owner, "user.remove", NULL, {"name", VAL("leaver")}));
+    expect_cut_off(&r);
+    ck_still_served(&other);
+}
+END_TEST
+
+START_TEST(a_new_key_ends_the_tokens_of_the_old_one)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    AUTO(reading_end) struct reading r = reading_under(owner, "demo/rekey", ALL_READ, "robbed");
+    AUTO(session_end) struct sheaf *robbed = session_of("robbed");
+
+    ck_ok(SESSION_ASK(robbed, "user.rekey", NULL, {"key", VAL_RAW(*PUBLIC("fresh"))}));
+    expect_cut_off(&r);
+}
+END_TEST
+
+static status change_group(struct sheaf *owner, const char *op)
+{
+    return SESSION_ASK(owner, op, NULL, {"tenant", VAL("demo")}, {"group", VAL("staff")},
+                       {"principal", VAL("user:member")});
+}
+
+START_TEST(leaving_a_group_ends_tokens_in_use)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    AUTO(session_end) struct sheaf *member = session_of("member");
+
+    ck_ok(change_group(owner, "group.add"));
+    AUTO(reading_end)
+    struct reading r = reading_under(owner, "demo/group", STAFF_READ, "member");
+    ck_ok(change_group(owner, "group.remove"));
+    expect_cut_off(&r);
+}
+END_TEST
+
+#define TRAINED_READ \
+    PERMIT_TEXT("rights": ["read"], \
+                "who": {"attributes": [{"name": "trained", "value": "yes", "authority": "%s"}]})
+
+/* The authority's word that user:nurse is trained, in the cluster of that key. */
+static status send_attribute(struct sheaf *session, const char *op, const char *authority,
+                             const struct public_key *cluster)
+{
+    AUTO(buffer_free) struct buffer bytes = {0};
+    struct attribute_statement statement = {cluster->sign, .principal = "user:nurse",
+                                            .name = "trained", .value = "yes", INT64_MAX / 2};
+
+    ck_ok(attribute_sign(&bytes, &statement, key_named(authority)));
+    return SESSION_ASK(session, op, NULL, {"attribute", VAL(buffer_span(&bytes))});
+}
+
+START_TEST(an_attribute_counts_from_its_authority_alone_until_that_takes_it_back)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    AUTO(session_end) struct sheaf *office = session_of("office");
+    AUTO(session_end) struct sheaf *nurse = session_of("nurse");
+    const struct public_key *cluster = &owner->config.key;
+    char policy[1024];
+
+    ck_ok(text_format(policy, sizeof policy, TRAINED_READ, public_key_word(PUBLIC("office")).text));
+    set_create(owner, "demo/ward", (struct set_options){.policy = span_of_text(policy)});
+    ck_ok(send_attribute(nurse, "attribute.add", "nurse", cluster));
+    ck_fails(DENIED, send_attribute(nurse, "attribute.add", "office", PUBLIC("elsewhere")));
+    ck_fails(DENIED, send_attribute(owner, "attribute.add", "office", cluster));
+    ck_fails(DENIED, get_text(nurse, "demo/ward/a", ""));
+
+    ck_ok(send_attribute(nurse, "attribute.add", "office", cluster));
+    AUTO(reading_end) struct reading r = reading_of(session_of("nurse"), "demo/ward/a");
+    ck_fails(DENIED, send_attribute(owner, "attribute.revoke", "office", cluster));
+    ck_ok(send_attribute(office, "attribute.revoke", "office", cluster));
+    expect_cut_off(&r);
+    ck_fails_as(DENIED, "revoked", send_attribute(nurse, "attribute.add", "office", cluster));
+}
+END_TEST
+
+START_TEST(a_server_that_was_down_is_named_and_refuses_on_its_return)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    AUTO(reading_end) struct reading r = reading_under(owner, "demo/down", ALL_READ, "reader");
+    json_auto_t *reply = NULL;
+    char name[NAME_SIZE];
+
+    daemon_stop("disk1");
+    ck_ok(control_set_policy(owner, "demo/down", NOTHING, &reply));
+    ck_ok(MESSAGE_GET(json_array_get(json_object_get(reply, "unreached"), 0),
+                      {"name", INTO_TEXT(name)}));
+    ck_assert_str_eq(name, "disk1");
+
+    daemon_stop("manager");
+    cluster_resume();
+    probe_close(&r.probe);
+    probe_open(&r.probe, r.session->endpoint, r.server);
+    probe_show(&r.probe, buffer_span(&r.server->token));
+    expect_cut_off(&r);
+}
+END_TEST
+
+START_TEST(a_restored_catalog_serves_and_revokes_without_a_disk_servers_restart)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+
+    set_create(owner, "demo/restored", (struct set_options){.policy = ALL_READ});
+    daemon_stop("manager");
+    ck_shell("cp -a cluster/manager/state backup");
+    cluster_resume();
+    ck_ok(control_set_policy(owner, "demo/restored", NOTHING, NULL));
+    daemon_stop("manager");
+    ck_shell("rm -r cluster/manager/state; mv backup cluster/manager/state");
+    cluster_resume();
+
+    AUTO(reading_end) struct reading r = reading_of(session_of("reader"), "demo/restored/a");
+    ck_ok(control_set_policy(owner, "demo/restored", NOTHING, NULL));
+    expect_cut_off(&r);
+}
+END_TEST
+
+CLUSTER_MAIN("--disks 1", a_new_policy_ends_tokens_in_use, a_new_stakeholder_ends_tokens_in_use,
+             removing_a_user_ends_its_tokens_in_use_and_no_others,
+             a_new_key_ends_the_tokens_of_the_old_one, leaving_a_group_ends_tokens_in_use,
+             an_attribute_counts_from_its_authority_alone_until_that_takes_it_back,
+             a_server_that_was_down_is_named_and_refuses_on_its_return,
+             a_restored_catalog_serves_and_revokes_without_a_disk_servers_restart)
