@@ -126,6 +126,19 @@ START_TEST(an_attribute_counts_from_its_authority_alone_until_that_takes_it_back
 }
 END_TEST
 
+START_TEST(revoking_an_attribute_that_nobody_holds_disturbs_nobody)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    AUTO(session_end) struct sheaf *vandal = session_of("vandal");
+    AUTO(reading_end) struct reading r = reading_under(owner, "demo/calm", ALL_READ, "nurse");
+
+    ck_ok(send_attribute(vandal, "attribute.revoke", "vandal", &owner->config.key));
+    ck_still_served(&r);
+    ck_fails_as(DENIED, "revoked",
+                send_attribute(r.session, "attribute.add", "vandal", &owner->config.key));
+}
+END_TEST
+
 START_TEST(a_server_that_was_down_is_named_and_refuses_on_its_return)
 {
     AUTO(session_end) struct sheaf *owner = session_of(NULL);
@@ -171,5 +184,6 @@ CLUSTER_MAIN("--disks 1", a_new_policy_ends_tokens_in_use, a_new_stakeholder_end
              removing_a_user_ends_its_tokens_in_use_and_no_others,
              a_new_key_ends_the_tokens_of_the_old_one, leaving_a_group_ends_tokens_in_use,
              an_attribute_counts_from_its_authority_alone_until_that_takes_it_back,
+             revoking_an_attribute_that_nobody_holds_disturbs_nobody,
              a_server_that_was_down_is_named_and_refuses_on_its_return,
              a_restored_catalog_serves_and_revokes_without_a_disk_servers_restart)

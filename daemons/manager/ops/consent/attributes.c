@@ -63,12 +63,17 @@ status op_attribute_revoke(struct call *call)
 {
     struct attribute_statement attribute;
     bool revoked = true;
+    bool held;
     uint32_t count;
 
     TRY(read_attribute(call, &attribute));
     if (!SAME(attribute.authority.sign, call->session->signer) &&
         strcmp(attribute.principal, call->session->principal) != 0)
         return fail(DENIED, "only its authority or its subject can revoke an attribute");
+    TRY(db_exists(call->db,
+                  SQL("SELECT 1 FROM attribute WHERE principal = ?1 AND id = ?2 AND revoked = 0",
+                      VAL(attribute.principal), VAL_RAW(attribute.id)),
+                  &held));
     TRY(record(call, &attribute, &revoked));
     TRY(DB_ROW(call->db,
                SQL("SELECT count(*) FROM attribute WHERE authority = ?1 AND revoked = 1",
@@ -78,7 +83,8 @@ status op_attribute_revoke(struct call *call)
         return fail(OVER_LIMIT,
                     "an authority has at most %d revoked attributes that have not expired",
                     REVOKED_BY_ONE_MAX);
-    return revocation_add_subject(call, attribute.principal);
+    /* Anyone can sign one about anyone, and must not be able to void tokens that way. */
+    return held ? revocation_add_subject(call, attribute.principal) : OK;
 }
 
 status op_attribute_list(struct call *call)
