@@ -24,7 +24,8 @@ system_tests = \
 	tests/system/catalog.sh \
 	tests/system/demo.sh
 TESTS += $(system_tests)
-check_PROGRAMS += tests/system/wiretap
+check_PROGRAMS += tests/system/wiretap tests/bench/checks
+tests_bench_checks_LDADD = libdisk.la $(DAEMON_LIBS)
 
 include tests/unit/core.mk
 include tests/unit/policy.mk
@@ -45,7 +46,7 @@ installcheck-local:
 
 .PHONY: bench print-cppflags
 
-bench: all
+bench: all tests/bench/checks
 	@$(AM_TESTS_ENVIRONMENT) $(srcdir)/tests/bench/run $(CASES)
 
 # How clang-tidy is to read any C file here. The examples include <sheaf.h> as installed.

@@ -222,3 +222,21 @@ case_memory() {
     done
     rm huge
 }
+
+# time_checks KIND
+time_checks() {
+    local microseconds
+    microseconds=$("$SHEAF_BUILD/tests/bench/checks" "$1")
+    sample "$microseconds"
+}
+
+case_checks() {
+    heading "checks: one request's token among 65,536 revocations, and one decision"
+    enter gate 'token check' time_checks gate
+    enter news 'the first after a revocation' time_checks gate-after-news
+    enter decision 'decision over 1,000 conditions' time_checks decision
+    race us 1000000
+    target_time gate 1
+    target_time news 1
+    target_time decision 50
+}

@@ -67,6 +67,7 @@ in_unit() {
     MB/s) calculate %.0f "$3 / $1" ;;
     files/s) calculate %.0f "$3 * 1e6 / $1" ;;
     ms) calculate %.1f "$1 / 1000" ;;
+    us) calculate %.2f "$1 / $3" ;;
     esac
 }
 
@@ -86,7 +87,7 @@ summarise() {
     echo
 }
 
-# race MB/s BYTES | files/s FILES | ms
+# race MB/s BYTES | files/s FILES | ms | us REPEATS
 race() {
     local round entrant words
     rm -rf samples
@@ -122,4 +123,9 @@ target() {
 # target_memory ENTRANT MIB
 target_memory() {
     verdict "${peak[$1]} < $2" "${label[$1]}: peak of ${peak[$1]} MiB (target < $2)"
+}
+
+# target_time ENTRANT MICROSECONDS
+target_time() {
+    verdict "${figure[$1]} < $2" "${label[$1]}: ${figure[$1]} us (target < $2)"
 }
