@@ -12,7 +12,8 @@ protocol_tests = \
 	tests/protocol/revocation_test \
 	tests/protocol/token_test
 check_PROGRAMS += $(protocol_tests)
-TESTS += $(protocol_tests)
+TESTS += $(protocol_tests) tests/protocol/claims.sh
+EXTRA_DIST += tests/protocol/claims.sh
 
 check_LTLIBRARIES += libfixture.la
 libfixture_la_SOURCES = \
