@@ -24,7 +24,7 @@ system_tests = \
 	tests/system/catalog.sh \
 	tests/system/demo.sh
 TESTS += $(system_tests)
-check_PROGRAMS += tests/system/wiretap tests/bench/checks
+check_PROGRAMS += tests/system/wiretap tests/bench/checks tests/bench/long_haul
 tests_bench_checks_LDADD = libdisk.la $(DAEMON_LIBS)
 
 include tests/unit/core.mk
@@ -34,7 +34,7 @@ include tests/protocol/build.mk
 
 EXTRA_DIST += bootstrap .clang-format .clang-tidy \
 	tests/build-in tests/check tests/demo tests/harness.sh tests/release.sh \
-	tests/bench/run tests/bench/cases.sh tests/bench/race.sh tests/bench/systems.sh \
+	tests/bench/run tests/bench/cases.sh tests/bench/links.sh tests/bench/race.sh tests/bench/systems.sh \
 	tests/lint/analyser.sh tests/lint/interface.sh tests/lint/style.sh \
 	$(system_tests) tests/system/cluster.sh tests/system/large.sh \
 	tests/system/rights.sh tests/system/skew.c \
@@ -46,7 +46,7 @@ installcheck-local:
 
 .PHONY: bench print-cppflags
 
-bench: all tests/bench/checks
+bench: all tests/bench/checks tests/bench/long_haul
 	@$(AM_TESTS_ENVIRONMENT) $(srcdir)/tests/bench/run $(CASES)
 
 # How clang-tidy is to read any C file here. The examples include <sheaf.h> as installed.
