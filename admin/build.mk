@@ -39,6 +39,7 @@ bin_sheaf_admin_SOURCES = \
 	admin/local/daemon.c admin/local/daemon.h \
 	admin/local/site.c admin/local/site.h \
 	admin/sheaf-admin/cluster.c \
+	admin/sheaf-admin/labels.c \
 	admin/sheaf-admin/local.c \
 	admin/sheaf-admin/main.c \
 	admin/sheaf-admin/people.c \

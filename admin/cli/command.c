@@ -19,6 +19,15 @@ status command_size(const struct command *command, enum option_id id, uint64_t *
     return OK;
 }
 
+status command_rate(const struct command *command, enum option_id id, uint64_t *rate)
+{
+    if (!command_has(command, id))
+        return OK;
+    if (rate_parse(command->options[id], rate) != OK)
+        return fail(INVALID, "%s: %s", option_table[id].name, error_text());
+    return *rate > 0 ? OK : fail(INVALID, "%s cannot be 0", option_table[id].name);
+}
+
 status command_number(const struct command *command, enum option_id id, unsigned least,
                       unsigned most, unsigned *number)
 {

@@ -56,6 +56,7 @@ static inline bool command_has(const struct command *command, enum option_id id)
 
 /* These read an option's value, and leave the result as it is if the option was not given. */
 MUST_USE status command_size(const struct command *command, enum option_id id, uint64_t *bytes);
+MUST_USE status command_rate(const struct command *command, enum option_id id, uint64_t *rate);
 MUST_USE status command_number(const struct command *command, enum option_id id, unsigned least,
                                unsigned most, unsigned *number);
 MUST_USE status command_time(const struct command *command, enum option_id id, int64_t *time);

@@ -9,6 +9,7 @@ const struct option_entry option_table[OPTION_COUNT] = {
     [OPTION_FORCE] = {"--force", 0, NULL, "go ahead, and give up what is in the way"},
     [OPTION_OFFSET] = {"--offset", 0, "SIZE", "start at this byte"},
     [OPTION_LENGTH] = {"--length", 0, "SIZE", "stop after this many bytes"},
+    [OPTION_RESERVE] = {"--reserve", 0, "RATE", "have this rate guaranteed, such as 50MB/s"},
     [OPTION_LAYOUT] = {"--layout", 0, "LAYOUT", "stripe, copies:N or parity:K+M"},
     [OPTION_BLOCK_SIZE] = {"--block-size", 0, "SIZE", "up to 4MiB (default: 256KiB)"},
     [OPTION_POLICY] = {"--policy", 0, "FILE", "who else may use it (default: nobody)"},

@@ -24,6 +24,16 @@ status reply_rows(const json_t *reply, const char *field, row_maker *make_row, j
     return OK;
 }
 
+status reply_warn_unmet(const json_t *reply)
+{
+    char why[ERROR_TEXT_SIZE] = "";
+
+    TRY(MESSAGE_GET(reply, {"unmet", INTO_PATH(why), OPTIONAL}));
+    if (*why)
+        complain("warning: nothing can be stored in it, or moved, for now: %s", why);
+    return OK;
+}
+
 status reply_confirm(const json_t *reply, json_t *result)
 {
     const json_t *servers = json_object_get(reply, "unreached");

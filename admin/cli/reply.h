@@ -12,6 +12,9 @@ typedef status row_maker(const json_t *entry, json_t *row);
 MUST_USE status reply_rows(const json_t *reply, const char *field, row_maker *make_row,
                            json_t *rows);
 
+/* Warns if the cluster cannot place data as the policies now ask. */
+MUST_USE status reply_warn_unmet(const json_t *reply);
+
 /*
  * Ends a command that may have taken rights away: warns of each disk server that was not reached,
  * and with --json prints `result` with their names as "unreached".

@@ -14,6 +14,7 @@
 #include "common/system/file.h"
 #include "libclient/control.h"
 #include "libclient/session/config.h"
+#include "policy/agreement.h"
 #include "security/login/kerberos.h"
 #include "security/login/x509.h"
 
@@ -297,6 +298,53 @@ static status await_disks(struct site *site, struct sheaf *session)
     }
 }
 
+static bool labels_equal(const struct labels *a, const struct labels *b)
+{
+    for (const struct label *label = a->items; label < a->items + a->count; label++) {
+        const char *other = labels_get(b, label->name);
+        if (!other || strcmp(other, label->value) != 0)
+            return false;
+    }
+    return a->count == b->count;
+}
+
+/* Here the administrator is the disk owner too, so the labels in the file need no second look. */
+static status confirm_labels(struct daemon *disk, struct sheaf *session, json_t **report)
+{
+    AUTO(agreement_free) struct agreement *agreement = NULL;
+    int64_t deadline = clock_steady() + START_WITHIN;
+    char path[PATH_MAX];
+    struct claim claim;
+
+    TRY(daemon_path(disk, "agreement.json", path));
+    if (agreement_load(path, &agreement) != OK) {
+        complain("warning: %s keeps the labels that it has: %s", disk->name, error_text());
+        return OK;
+    }
+    TRY(claim_find(*report, disk->name, &claim));
+    if (!labels_equal(&claim.labels, &agreement->labels))
+        daemon_signal(disk, SIGHUP);
+    while (!labels_equal(&claim.labels, &agreement->labels)) {
+        TRY(wait_a_moment(disk, deadline));
+        json_decref(TAKE(*report));
+        TRY(ask_plainly(session, "cluster.status", report));
+        TRY(claim_find(*report, disk->name, &claim));
+    }
+    return claim.confirmed ? OK : claim_confirm(session, disk->name, &claim.labels);
+}
+
+static status confirm_disks(struct site *site, struct sheaf *session)
+{
+    json_auto_t *report = NULL;
+
+    TRY(ask_plainly(session, "cluster.status", &report));
+    for (unsigned i = 1; i <= site->disk_count; i++) {
+        if (state_of(report, &site->daemons[i]))
+            TRY(confirm_labels(&site->daemons[i], session, &report));
+    }
+    return OK;
+}
+
 /* The whole */
 
 static status unless_done(status result)
@@ -335,6 +383,7 @@ static status bring_up(struct command *command, struct site *site, struct wishes
     TRY(command_connect_as(command, client, owner));
     TRY(start_disks(site, command->session));
     TRY(await_disks(site, command->session));
+    TRY(confirm_disks(site, command->session));
     return site_has(site, unfinished) ? furnish(site, command->session) : OK;
 }
 

@@ -17,6 +17,7 @@ static const struct verb verbs[] = {
      "change a tenant's owner or quota"},
     {"tenant list", "", 0, verb_tenant_list, "list the tenants and their use"},
     {"disk add", "NAME KEY", WITH(DOMAIN), verb_disk_add, "enrol a disk server by its key"},
+    {"disk confirm", "NAME", 0, verb_disk_confirm, "vouch for the labels that it claims"},
     {"disk drain", "NAME", WITH(WAIT), verb_disk_drain, "move all shards off a disk server"},
     {"disk remove", "NAME", WITH(WAIT) | WITH(FORCE), verb_disk_remove,
      "drain a disk server, and then forget it"},

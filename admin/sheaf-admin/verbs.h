@@ -2,12 +2,24 @@
 #pragma once
 
 #include "admin/login/login.h"
+#include "policy/labels.h"
 
 #include <jansson.h>
 
 /* local.c */
 MUST_USE status verb_local_up(struct command *command);
 MUST_USE status verb_local_down(struct command *command);
+
+/* labels.c */
+MUST_USE status verb_disk_confirm(struct command *command);
+
+/* What a disk server says of itself, as a reply to "cluster.status" has it. */
+struct claim {
+    struct labels labels;
+    bool confirmed; /* all of them */
+};
+MUST_USE status claim_find(const json_t *report, const char *disk, struct claim *claim);
+MUST_USE status claim_confirm(struct sheaf *session, const char *disk, const struct labels *labels);
 
 /* people.c */
 MUST_USE status verb_user_add(struct command *command);

@@ -12,7 +12,9 @@ struct get {
     struct operand object;
     bool ranged;
     uint64_t offset, length;
+    uint64_t rate; /* to reserve, or 0 */
 
+    struct sheaf_reservation *reservation;
     struct target target;
     struct progress progress;
     uint64_t files;
@@ -20,6 +22,7 @@ struct get {
 
 static void get_free(struct get *get)
 {
+    sheaf_unreserve(get->reservation);
     interrupt_cuts(-1);
     target_free(&get->target);
 }
@@ -68,6 +71,8 @@ static status download(struct get *get, struct sheaf *session)
     const struct sheaf_sink sink = {on_begin, on_bytes, on_end, get};
     const char *name = get->object.name;
 
+    if (get->rate > 0)
+        TRY(sheaf_reserve(session, name, SHEAF_READ, get->rate, &get->reservation));
     get->progress = progress_start(get->target.stream < 0 || !isatty(get->target.stream));
     if (!get->target.tree)
         return sheaf_download(session, name, get->offset, get->length, &sink);
@@ -87,6 +92,7 @@ status verb_get(struct command *command)
         return fail(INVALID, "--offset and --length are for one file, and do not go with -r");
     TRY(command_size(command, OPTION_OFFSET, &get.offset));
     TRY(command_size(command, OPTION_LENGTH, &get.length));
+    TRY(command_rate(command, OPTION_RESERVE, &get.rate));
     TRY(operand_parse(command->operands[0], OPERAND_OBJECT, &get.object));
     TRY(target_open(&get.target, get.object.name, command->operands[1], tree));
     interrupt_cuts(get.target.stream);

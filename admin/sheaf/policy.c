@@ -70,6 +70,7 @@ status verb_policy_set(struct command *command)
     TRY(control_set_policy(command->session, set.name, buffer_span(&file.text), &reply));
     TRY(MESSAGE_GET(reply, {"serial", INTO(serial)}));
     TRY(MESSAGE_PUT(result, {"name", VAL(set.name)}, {"serial", VAL(serial)}));
+    TRY(reply_warn_unmet(reply));
     TRY(reply_confirm(reply, result));
     if (!output_style.json)
         remark("the policy of %s is in force, with serial %" PRIu64, set.name, serial);

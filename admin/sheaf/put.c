@@ -20,7 +20,9 @@ struct put {
     int fd;
     struct stat facts;
     struct operand object;
+    uint64_t rate; /* to reserve, or 0 */
 
+    struct sheaf_reservation *reservation;
     struct sheaf_upload *upload;
     struct stock stock;
     struct progress progress;
@@ -31,6 +33,7 @@ static void put_free(struct put *put)
 {
     if (put->upload)
         sheaf_upload_discard(put->upload);
+    sheaf_unreserve(put->reservation);
     stock_free(&put->stock);
     interrupt_cuts(-1);
     close_descriptor(&put->fd);
@@ -39,6 +42,15 @@ static void put_free(struct put *put)
 static void on_progress(void *progress, uint64_t bytes)
 {
     progress_update(progress, bytes);
+}
+
+static status connect_and_reserve(struct put *put, struct command *command)
+{
+    TRY(command_connect(command));
+    if (put->rate == 0)
+        return OK;
+    return sheaf_reserve(command->session, put->object.name, SHEAF_REPLACE, put->rate,
+                         &put->reservation);
 }
 
 static void start_progress(struct put *put)
@@ -89,7 +101,7 @@ static status put_file(struct put *put, struct command *command)
         interrupt_cuts(put->fd);
     }
 
-    TRY(command_connect(command));
+    TRY(connect_and_reserve(put, command));
     start_progress(put);
     TRY(sheaf_upload_file(command->session, put->object.name, &attributes, put->fd,
                           command_has(command, OPTION_RESUME) ? SHEAF_RESUME : 0, on_progress,
@@ -193,7 +205,7 @@ static status put_tree(struct put *put, struct command *command)
 
     if (!command_has(command, OPTION_RECURSIVE))
         return fail(INVALID, "%s is a directory: add -r to store the tree", put->source);
-    TRY(command_connect(command));
+    TRY(connect_and_reserve(put, command));
     if (command_has(command, OPTION_RESUME))
         TRY(stock_take(&put->stock, command->session, put->object.name));
     TRY(tree_walk(put->fd, &(struct walker){measure, NULL, put, longest}));
@@ -211,6 +223,7 @@ status verb_put(struct command *command)
     AUTO(put_free) struct put put = {.source = command->operands[0], .fd = -1};
     bool piped = strcmp(put.source, "-") == 0;
 
+    TRY(command_rate(command, OPTION_RESERVE, &put.rate));
     TRY(operand_parse(command->operands[1], OPERAND_OBJECT, &put.object));
     if (piped && (fcntl(STDIN_FILENO, F_GETFL) & O_PATH))
         return fail(INVALID, "standard input is closed");

@@ -41,6 +41,7 @@ status verb_create(struct command *command)
     TRY(command_connect(command));
     TRY(control_create_set(command->session, set.name, &options, &reply));
     TRY(MESSAGE_GET(reply, {"layout", INTO_TEXT(layout)}, {"block_size", INTO(block_size)}));
+    TRY(reply_warn_unmet(reply));
     if (output_style.json)
         return PRINT_FIELDS({"name", VAL(set.name)}, {"layout", VAL(layout)},
                             {"block_size", VAL(block_size)});
