@@ -35,7 +35,7 @@ static struct tenant_account *find(struct ledger *ledger, const char *tenant)
     return NULL;
 }
 
-static status book(struct ledger *ledger, const char *tenant, uint64_t bytes)
+static status book(struct ledger *ledger, const char *tenant, uint64_t bytes, bool draft)
 {
     struct tenant_account *account = find(ledger, tenant);
     if (!account) {
@@ -46,6 +46,7 @@ static status book(struct ledger *ledger, const char *tenant, uint64_t bytes)
         TEXT_COPY(account->name, tenant);
     }
     account->used += bytes;
+    account->unsealed += draft ? bytes : 0;
     ledger->used += bytes;
     return OK;
 }
@@ -53,7 +54,7 @@ static status book(struct ledger *ledger, const char *tenant, uint64_t bytes)
 status ledger_record(struct ledger *ledger, const char *tenant, uint64_t bytes)
 {
     LOCKED(&ledger->lock);
-    return book(ledger, tenant, bytes);
+    return book(ledger, tenant, bytes, false);
 }
 
 status ledger_charge(struct ledger *ledger, const char *tenant, uint64_t bytes, int64_t now)
@@ -75,32 +76,41 @@ status ledger_charge(struct ledger *ledger, const char *tenant, uint64_t bytes, 
     if ((account ? account->used : 0) + bytes > terms.capacity)
         return fail(OVER_LIMIT, "the disk owner agreed to hold %s for the tenant %s",
                     size_text(terms.capacity).text, tenant);
-    return book(ledger, tenant, bytes);
+    return book(ledger, tenant, bytes, true);
 }
 
-void ledger_refund(struct ledger *ledger, const char *tenant, uint64_t bytes)
+/* In one step, so that a recount sees the bytes either as they were or as they are. */
+static void deduct(struct ledger *ledger, const char *tenant, uint64_t used, uint64_t unsealed)
 {
     LOCKED(&ledger->lock);
     struct tenant_account *account = find(ledger, tenant);
     if (!account)
         return;
-    bytes = MIN(bytes, account->used);
-    account->used -= bytes;
-    ledger->used -= bytes;
+    used = MIN(used, account->used);
+    account->used -= used;
+    account->unsealed -= MIN(unsealed, account->unsealed);
+    ledger->used -= used;
+}
+
+void ledger_seal(struct ledger *ledger, const char *tenant, uint64_t bytes)
+{
+    deduct(ledger, tenant, 0, bytes);
+}
+
+void ledger_abandon(struct ledger *ledger, const char *tenant, uint64_t bytes)
+{
+    deduct(ledger, tenant, bytes, bytes);
+}
+
+void ledger_refund(struct ledger *ledger, const char *tenant, uint64_t bytes)
+{
+    deduct(ledger, tenant, bytes, 0);
 }
 
 uint64_t ledger_used(struct ledger *ledger)
 {
     LOCKED(&ledger->lock);
     return ledger->used;
-}
-
-void ledger_note_drafts(struct ledger *ledger, const char *tenant, int64_t change)
-{
-    LOCKED(&ledger->lock);
-    struct tenant_account *account = find(ledger, tenant);
-    if (account)
-        account->unsealed += (uint64_t)change;
 }
 
 static status count_shard(void *ledger, const struct shard_key *key, uint64_t size)
@@ -114,15 +124,18 @@ status ledger_count(struct ledger *ledger, struct store *store, const struct sig
     AUTO(ledger_free) struct ledger counted;
 
     ledger_init(&counted);
-    TRY(shard_scan(store, manager, at_start, count_shard, &counted));
+    status scanned = shard_scan(store, manager, at_start, count_shard, &counted);
+    /* Part of a count is worse than the running one, but better than none. */
+    if (scanned != OK && !at_start)
+        return scanned;
 
     LOCKED(&ledger->lock);
     ledger->used = 0;
     for (size_t i = 0; i < ledger->tenant_count; i++)
         ledger->used += ledger->tenants[i].used = ledger->tenants[i].unsealed;
     for (size_t i = 0; i < counted.tenant_count; i++)
-        TRY(book(ledger, counted.tenants[i].name, counted.tenants[i].used));
-    return OK;
+        TRY(book(ledger, counted.tenants[i].name, counted.tenants[i].used, false));
+    return scanned;
 }
 
 status ledger_report(struct ledger *ledger, json_t *request)

@@ -28,15 +28,15 @@ void ledger_set_agreement(struct ledger *ledger, const struct agreement_entry *e
 
 /* Books bytes that are stored already. */
 MUST_USE status ledger_record(struct ledger *ledger, const char *tenant, uint64_t bytes);
-/* Books new bytes, or refuses them with OVER_LIMIT. `now` is by the disk owner's clock. */
+/* Books bytes of a draft, or refuses with OVER_LIMIT. `now` is by the disk owner's clock. */
 MUST_USE status ledger_charge(struct ledger *ledger, const char *tenant, uint64_t bytes,
                               int64_t now);
+/* A draft has become a shard; a draft is gone; a shard is gone. */
+void ledger_seal(struct ledger *ledger, const char *tenant, uint64_t bytes);
+void ledger_abandon(struct ledger *ledger, const char *tenant, uint64_t bytes);
 void ledger_refund(struct ledger *ledger, const char *tenant, uint64_t bytes);
 
 uint64_t ledger_used(struct ledger *ledger);
-
-/* Says that this many of the tenant's bytes have become, or are no longer, drafts. */
-void ledger_note_drafts(struct ledger *ledger, const char *tenant, int64_t change);
 
 /* Books the shards on the disks. `at_start` also clears away the drafts of a crash. */
 MUST_USE status ledger_count(struct ledger *ledger, struct store *store,

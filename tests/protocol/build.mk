@@ -1,6 +1,7 @@
 # Tests in C against the real daemons.
 
 protocol_tests = \
+	tests/protocol/agreement_test \
 	tests/protocol/stranger_test \
 	tests/protocol/commit_test \
 	tests/protocol/consent_test \
@@ -21,6 +22,7 @@ libfixture_la_SOURCES = \
 	tests/protocol/probe.c tests/protocol/probe.h
 PROTOCOL_LIBS = libfixture.la libmanager.la $(UNIT_LIBS)
 
+tests_protocol_agreement_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_commit_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_consent_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_custody_test_LDADD = $(PROTOCOL_LIBS)

@@ -14,6 +14,7 @@ core_tests = \
 	tests/unit/core/message \
 	tests/unit/core/name \
 	tests/unit/core/sandbox \
+	tests/unit/core/scheduler \
 	tests/unit/core/seal \
 	tests/unit/core/shard_format \
 	tests/unit/core/statement \
@@ -40,6 +41,7 @@ tests_unit_core_ledger_LDADD = $(DISK_TEST_LIBS)
 tests_unit_core_message_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_name_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_sandbox_LDADD = $(CORE_TEST_LIBS)
+tests_unit_core_scheduler_LDADD = $(DISK_TEST_LIBS)
 tests_unit_core_seal_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_shard_format_LDADD = $(DISK_TEST_LIBS)
 tests_unit_core_statement_LDADD = $(CORE_TEST_LIBS)

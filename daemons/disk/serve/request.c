@@ -71,11 +71,7 @@ void request_start(struct job *job)
     /* The manager's own tokens have no subject. It slows its repairs while users are busy. */
     if (!SAME(job->pass->token.subject, (struct id){0}))
         job_patron(job)->user_bytes += job->request.length;
-    if (job->request.op == DISK_SEAL) {
-        upload_start(job);
-        return;
-    }
-    if (job->request.op == DISK_WRITE)
+    if (disk_op_has_body(job->request.op))
         job->connection->writing = job;
     status queued = scheduler_add(&job->connection->server->scheduler, job);
     if (queued != OK) {
@@ -84,8 +80,20 @@ void request_start(struct job *job)
     }
 }
 
+/* A seal waits for its turn like any bytes, but nothing else waits for its sync. */
+static void step_aside(struct job *job)
+{
+    struct connection *connection = job->connection;
+
+    scheduler_release(&connection->server->scheduler, job);
+    connection->writing = NULL;
+    watch_poke(&connection->watch);
+}
+
 void job_proceed(struct job *job)
 {
+    if (job->request.op == DISK_SEAL)
+        step_aside(job);
     if (job->request.op == DISK_READ)
         read_start(job);
     else if (job_judge(job, gate_recheck(job->pass, &job->request)))

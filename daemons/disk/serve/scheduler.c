@@ -40,11 +40,11 @@ static struct share *leaf_for(struct scheduler *scheduler, const struct job *job
         struct id key;
         uint64_t ceiling, promised;
     } levels[LEVELS] = {
-        {digest_id("", SPAN_OF(token->manager)), agreed.manager,
-         agreed.manager > 0 ? agreed.manager : INT64_MAX},
+        {digest_id("", SPAN_OF(token->manager)), agreed.manager, agreed.manager},
         {digest_id("", span_of_text(token->tenant)), agreed.tenant, agreed.tenant},
         {digest_id("", SPAN_OF(user)), token->rate, token->rate > 0 ? token->rate : agreed.tenant},
-        {token->reservation, 0, token->reserved},
+        {token->reserved > 0 ? token->reservation : digest_id("", SPAN_OF(token->holder)), 0,
+         token->reserved},
     };
     struct share *share = &scheduler->root;
 

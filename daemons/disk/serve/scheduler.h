@@ -1,8 +1,8 @@
 /*
  * Which request goes next. Requests wait at the leaves of a tree: manager, tenant, user of a data
- * set, reservation. Reserved rates are served first. What is left goes, at each level, to the child
- * that has had the least, so connections buy nothing. Each level has its ceiling. It all belongs to
- * the event loop's thread.
+ * set, and reservation or session. Reserved rates are served first. What is left goes, at each
+ * level, to the child that has had the least, so connections buy nothing. Each level has its
+ * ceiling. It all belongs to the event loop's thread.
  */
 #pragma once
 

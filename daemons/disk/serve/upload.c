@@ -30,7 +30,9 @@ static void discard(struct task *task)
     struct upload *upload = CONTAINER_OF(task, struct upload, task);
 
     draft_close(&upload->draft);
-    if (!upload->draft.published)
+    if (!upload->named)
+        ledger_abandon(&upload->patron->ledger, upload->draft.key.tenant, upload->charged);
+    else if (!upload->draft.published) /* its name could not be synced */
         ledger_refund(&upload->patron->ledger, upload->draft.key.tenant, upload->charged);
     task->run = on_discarded;
     loop_post(&upload->patron->server->loop, task);
@@ -42,9 +44,6 @@ static void end_upload(struct connection *connection, struct upload *upload)
         if (connection->uploads[i] == upload)
             connection->uploads[i] = NULL;
     }
-    if (!upload->named)
-        ledger_note_drafts(&upload->patron->ledger, upload->draft.key.tenant,
-                           -(int64_t)upload->charged);
     LIST_REMOVE(upload, next);
     pass_release(&upload->pass);
     upload->task.run = discard;
@@ -143,8 +142,7 @@ static status publish(struct job *job)
         return fail(verdict.code, "%s", verdict.why);
     struct upload *upload = job->upload;
     TRY(draft_publish(&upload->draft));
-    ledger_note_drafts(&upload->patron->ledger, upload->draft.key.tenant,
-                       -(int64_t)upload->charged);
+    ledger_seal(&upload->patron->ledger, upload->draft.key.tenant, upload->charged);
     upload->named = true;
     return OK;
 }
@@ -192,9 +190,7 @@ static void on_done(struct job *job)
     upload->busy = false;
     job->connection->server->replacements += upload->draft.replaces && upload->draft.published;
     if (job->stale && !upload->abandoned) { /* the request comes again, with a renewed token */
-        ledger_refund(&upload->patron->ledger, upload->draft.key.tenant, cost(&job->request));
-        ledger_note_drafts(&upload->patron->ledger, upload->draft.key.tenant,
-                           -(int64_t)cost(&job->request));
+        ledger_abandon(&upload->patron->ledger, upload->draft.key.tenant, cost(&job->request));
         upload->charged -= cost(&job->request);
     } else if (job->code != OK || upload->abandoned || job->request.op == DISK_SEAL) {
         end_upload(job->connection, upload);
@@ -219,8 +215,6 @@ static status start(struct job *job)
         end_upload(connection, upload);
         return charged;
     }
-    ledger_note_drafts(&upload->patron->ledger, upload->draft.key.tenant,
-                       (int64_t)cost(&job->request));
     upload->charged += cost(&job->request);
     upload->busy = true;
 

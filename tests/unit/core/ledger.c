@@ -104,6 +104,27 @@ START_TEST(a_refund_frees_no_more_than_that_tenant_holds)
 }
 END_TEST
 
+static uint64_t reported(void)
+{
+    json_auto_t *report = json_object();
+    ck_ok(ledger_report(&ledger, report));
+    return (uint64_t)json_integer_value(json_object_get(report, "used_bytes"));
+}
+
+START_TEST(a_draft_takes_room_but_is_reported_only_once_it_is_sealed)
+{
+    start("\"capacity\": 100");
+    ck_ok(charge("a", 100));
+    ck_assert_uint_eq(reported(), 0);
+    ledger_seal(&ledger, "a", 30);
+    ck_assert_uint_eq(reported(), 30);
+    ck_fails(OVER_LIMIT, charge("a", 1));
+    ledger_abandon(&ledger, "a", 70);
+    ck_assert_uint_eq(reported(), 30);
+    ck_ok(charge("a", 70));
+}
+END_TEST
+
 START_TEST(a_manager_cannot_invent_tenants_without_end)
 {
     char tenant[NAME_SIZE];
@@ -122,4 +143,5 @@ UNIT_MAIN(all_tenants_share_the_managers_capacity_to_the_byte,
           each_tenant_has_an_allowance_of_its_own, an_unlisted_tenant_or_manager_stores_nothing,
           nothing_is_taken_from_the_agreed_end_on, what_is_stored_counts_even_above_the_capacity,
           a_refund_frees_no_more_than_that_tenant_holds,
+          a_draft_takes_room_but_is_reported_only_once_it_is_sealed,
           a_manager_cannot_invent_tenants_without_end)
