@@ -86,7 +86,8 @@ static const char version_1[] =
     TABLE("resumable", "lease BLOB PRIMARY KEY REFERENCES lease ON DELETE CASCADE, source BLOB,"
                        "keepsake BLOB, parked INTEGER")
     TABLE("reservation", "lease BLOB PRIMARY KEY REFERENCES lease ON DELETE CASCADE,"
-                         "for_writing INTEGER, group_count INTEGER, block_size INTEGER")
+                         "for_writing INTEGER, group_count INTEGER, block_size INTEGER,"
+                         "rate INTEGER")
     TABLE("booking", "lease BLOB REFERENCES lease ON DELETE CASCADE, disk TEXT, tenant TEXT,"
                      "rate INTEGER, PRIMARY KEY (lease, disk)")
     TABLE("hold", "lease BLOB, version INTEGER, path BLOB, PRIMARY KEY (lease, version)")

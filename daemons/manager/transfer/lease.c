@@ -98,17 +98,16 @@ status lease_save(struct call *call, const struct lease *lease)
                                 VAL(lease->commits), VAL(lease->block_size)));
 }
 
-/* Parked writes do not count as used, so they may only lie in the part of the quota that is free.
- */
+/* Parked writes do not count as used, so they may only lie in the free part of the quota. */
 static status evict_parked(struct call *call, const struct lease *lease, uint64_t left)
 {
     for (;;) {
         struct id oldest;
         status found =
             DB_ROW(call->db,
-                   SQL("WITH parked AS (SELECT id, allocated, expires FROM resumable JOIN lease ON "
-                       "lease = id"
-                       " WHERE parked = 1 AND tenant = ?1) SELECT id FROM parked"
+                   SQL("WITH parked AS (SELECT id, allocated, expires FROM resumable"
+                       "  JOIN lease ON lease = id WHERE parked = 1 AND tenant = ?1)"
+                       " SELECT id FROM parked"
                        " WHERE (SELECT sum(allocated) FROM parked) > ?2 ORDER BY expires LIMIT 1",
                        VAL(lease->set.tenant), VAL(left)),
                    INTO_RAW(oldest));

@@ -1,5 +1,4 @@
-/* Placement: as wide as the data can use, across failure domains, within policies and agreements.
- */
+/* Placement: as wide as the data can use, across failure domains, within what was agreed. */
 #include "daemons/manager/transfer/placement.h"
 
 #include "common/base/text.h"
@@ -62,25 +61,58 @@ unsigned placement_most_groups(struct layout layout)
     return MIN(DATA_LANES_MAX / (unsigned)layout.data, LANES_MAX / layout_width(layout));
 }
 
-static status refuse(const struct sites *sites, struct layout layout, uint64_t need, unsigned found)
+/* A server whose labels, or else whose room, leave too few. NULL if enough qualify one by one. */
+static const struct site *find_unfit(const struct sites *sites, unsigned width, uint64_t need)
 {
-    char cause[512];
-    const struct site *worst = NULL;
+    const struct site *barred = NULL;
+    const struct site *full = NULL;
+    unsigned permitted = 0;
+    unsigned fit = 0;
 
     for (const struct site *site = sites->items; site < sites->items + sites->count; site++) {
-        if (!site->permitted ? !worst || worst->permitted : !worst && !could_be_ready(site, need))
-            worst = site;
+        permitted += site->permitted;
+        if (!site->permitted)
+            barred = site;
+        else if (!could_be_ready(site, need))
+            full = site;
+        else
+            fit++;
     }
-    if (worst)
-        TRY(text_format(cause, sizeof cause, "at %s, %s", worst->name, worst->limit));
-    else if (sites->spread_count > 0)
-        TRY(text_format(cause, sizeof cause, "the policy's placement spreads them by \"%s\"",
-                        sites->spreads[0]));
+    return permitted < width ? barred : fit < width ? full : NULL;
+}
+
+/* The label that keeps two qualifying servers out of one group, or NULL if none does. */
+static const char *find_spread(const struct sites *sites)
+{
+    const struct site *end = sites->items + sites->count;
+
+    for (const struct site *a = sites->items; a < end; a++) {
+        for (const struct site *b = a + 1; a->permitted && b < end; b++) {
+            const char *label = b->permitted ? sites_shared_label(sites, a, b) : NULL;
+            if (label)
+                return label;
+        }
+    }
+    return NULL;
+}
+
+static status refuse(const struct sites *sites, struct layout layout, uint64_t need, unsigned found)
+{
+    const struct site *unfit = find_unfit(sites, layout_width(layout), need);
+    const char *spread = find_spread(sites);
+    char cause[512];
+
+    if (unfit)
+        TRY(text_format(cause, sizeof cause, "at %s, %s", unfit->name, unfit->limit));
+    else if (spread)
+        TRY(text_format(cause, sizeof cause, "a policy's placement spreads them by \"%s\"",
+                        spread));
     else
         TEXT_COPY(cause, "each must be in a failure domain of its own");
-    return fail(OVER_LIMIT, "%s needs %u disk server%s that can take %s each, and %u can: %s",
+    return fail(OVER_LIMIT, "%s needs %u disk server%s that can take %s%s, and %u can: %s",
                 layout_text(layout).text, layout_width(layout),
-                layout_width(layout) == 1 ? "" : "s", size_text(need).text, found, cause);
+                layout_width(layout) == 1 ? "" : "s", need > 1 ? size_text(need).text : "data",
+                need > 1 && layout_width(layout) > 1 ? " each" : "", found, cause);
 }
 
 static status check_feasible(struct sites *sites, struct layout layout, uint64_t need)

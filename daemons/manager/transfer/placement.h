@@ -20,9 +20,9 @@ MUST_USE status place_segment(struct sites *sites, struct placing placing, struc
 /* The same refusal, early, if that many bytes cannot fit in all. */
 MUST_USE status placement_check(struct sites *sites, struct layout layout, uint64_t bytes);
 
-/* Fills each group with servers that pass `is_fit`, best first. Returns how many the poorest got.
- */
 typedef bool site_test(const struct site *site, uint64_t need);
+
+/* Fills each group with servers that pass `is_fit`, best first. Returns the fewest in a group. */
 unsigned placement_fill(struct sites *sites, struct shape shape, site_test *is_fit, uint64_t need,
                         struct site **lanes);
 

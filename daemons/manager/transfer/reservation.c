@@ -4,8 +4,7 @@
 #include "common/config/quantity.h"
 #include "daemons/manager/transfer/placement.h"
 
-/* A row of blocks across the stripe should pass in a tenth of a second, so that the flow is even.
- */
+/* For an even flow, a row of blocks across the stripe should pass in a tenth of a second. */
 enum { ROWS_A_SECOND = 10, BLOCK_SIZE_LEAST = 16 << 10 };
 
 status reservation_find(struct call *call, const struct lease *transfer,
@@ -13,8 +12,8 @@ status reservation_find(struct call *call, const struct lease *transfer,
 {
     AUTO(rows_close)
     struct rows rows =
-        db_rows(call->db, SQL("SELECT id, path, group_count, reservation.block_size FROM lease "
-                              "JOIN reservation ON lease = id"
+        db_rows(call->db, SQL("SELECT id, path, group_count, reservation.block_size"
+                              " FROM lease JOIN reservation ON lease = id"
                               " WHERE holder = ?1 AND dataset = ?2 AND for_writing = ?3",
                               VAL_RAW(call->session->holder), VAL_RAW(transfer->set.id),
                               VAL(transfer->writes)));
@@ -85,6 +84,7 @@ static status book_write(struct call *call, const struct lease *lease, struct si
     struct layout layout = lease->set.layout;
     struct site *lanes[LANES_MAX];
 
+    TRY(placement_check(sites, layout, 1));
     for (struct shape shape = {layout, 1}; shape.groups <= placement_most_groups(layout);
          shape.groups++) {
         uint64_t each = divide_up(rate, shape_data_lanes(shape));
@@ -98,6 +98,10 @@ static status book_write(struct call *call, const struct lease *lease, struct si
             chosen->block_size /= 2;
         return OK;
     }
+    if (placement_fill(sites, (struct shape){layout, 1}, can_carry, 0, lanes) <
+        layout_width(layout))
+        return fail(UNAVAILABLE, "no rate can be promised while too few disk servers are up for %s",
+                    layout_text(layout).text);
     return refuse(rate, most_for_writing(sites, layout));
 }
 
@@ -113,19 +117,19 @@ static status book_read(struct call *call, const struct lease *lease, const stru
     walk_bound(&range, lease->path);
 
     AUTO(rows_close)
-    struct rows rows =
-        db_rows(call->db, SQL("WITH wanted AS (SELECT * FROM segment WHERE id IN (SELECT segment "
-                              "FROM entry JOIN extent USING (version)"
-                              "  JOIN run ON run.id = extent.run WHERE entry.dataset = ?1 AND "
-                              "(path = ?2 OR (path > ?3 AND path < ?4))))"
-                              " SELECT disk, max(part) FROM (SELECT disk, (count(*) * ?5 - 1) / "
-                              "(data_lanes * group_count) + 1 AS part"
-                              "  FROM wanted JOIN shard ON shard.segment = wanted.id WHERE lane % "
-                              "(data_lanes + parity_lanes) < data_lanes"
-                              "  AND 4 * bytes >= (SELECT max(bytes) FROM wanted) GROUP BY "
-                              "wanted.id, disk) GROUP BY disk",
-                              VAL_RAW(lease->set.id), VAL_PATH(lease->path), VAL_PATH(range.from),
-                              VAL_PATH(range.to), VAL(rate)));
+    struct rows rows = db_rows(
+        call->db, SQL("WITH wanted AS (SELECT * FROM segment WHERE id IN"
+                      " (SELECT segment FROM entry JOIN extent USING (version)"
+                      "  JOIN run ON run.id = extent.run"
+                      "  WHERE entry.dataset = ?1 AND (path = ?2 OR (path > ?3 AND path < ?4))))"
+                      " SELECT disk, max(part) FROM"
+                      " (SELECT disk, (count(*) * ?5 - 1) / (data_lanes * group_count) + 1 AS part"
+                      "  FROM wanted JOIN shard ON shard.segment = wanted.id"
+                      "  WHERE lane % (data_lanes + parity_lanes) < data_lanes"
+                      "  AND 4 * bytes >= (SELECT max(bytes) FROM wanted) GROUP BY wanted.id, disk)"
+                      " GROUP BY disk",
+                      VAL_RAW(lease->set.id), VAL_PATH(lease->path), VAL_PATH(range.from),
+                      VAL_PATH(range.to), VAL(rate)));
     double most = (double)rate;
     bool fits = true;
     char disk[NAME_SIZE];
@@ -145,15 +149,34 @@ static status book_read(struct call *call, const struct lease *lease, const stru
     return fits ? OK : refuse(rate, (uint64_t)most);
 }
 
+/* A policy's ceiling is on all of a user's transfers in the data set, and so on their sum. */
+static status check_ceiling(struct call *call, const struct lease *lease, uint64_t rate)
+{
+    uint64_t ceiling = call->limits.rate;
+    uint64_t held;
+
+    TRY(DB_ROW(call->db,
+               SQL("SELECT coalesce(sum(rate), 0) FROM reservation JOIN lease ON lease = id"
+                   " WHERE principal = ?1 AND dataset = ?2",
+                   VAL(call->session->principal), VAL_RAW(lease->set.id)),
+               INTO(held)));
+    uint64_t spare = ceiling - MIN(held, ceiling);
+    if (rate <= spare)
+        return OK;
+    return fail(OVER_LIMIT, "%s cannot be reserved: the policy allows you %s, with %s free now",
+                rate_text(rate).text, rate_text(ceiling).text, rate_text(spare).text);
+}
+
 status reservation_book(struct call *call, const struct lease *lease, uint64_t rate)
 {
     AUTO(sites_free) struct sites sites = {0};
     struct reservation chosen = {lease->id, 0, lease->set.block_size};
 
+    TRY(check_ceiling(call, lease, rate));
     TRY(sites_load(call, &lease->set, &sites));
     TRY(lease->writes ? book_write(call, lease, &sites, rate, &chosen)
                       : book_read(call, lease, &sites, rate));
     return db_run(call->db,
-                  SQL("INSERT INTO reservation VALUES (?1, ?2, ?3, ?4)", VAL_RAW(lease->id),
-                      VAL(lease->writes), VAL(chosen.groups), VAL(chosen.block_size)));
+                  SQL("INSERT INTO reservation VALUES (?1, ?2, ?3, ?4, ?5)", VAL_RAW(lease->id),
+                      VAL(lease->writes), VAL(chosen.groups), VAL(chosen.block_size), VAL(rate)));
 }

@@ -57,6 +57,14 @@ static void bound_room(struct site *site, uint64_t capacity, uint64_t taken, con
                            size_text(room).text));
 }
 
+static void close_room(struct site *site, int64_t ended)
+{
+    site->room = 0;
+    if (site->permitted)
+        ignore(text_format(site->limit, sizeof site->limit, "its owner's agreement ended at %s",
+                           time_text(ended).text));
+}
+
 /* Sums of what is promised on a server: to everyone, and to one tenant. */
 struct promised {
     uint64_t all, own;
@@ -70,7 +78,8 @@ static status measure(struct call *call, const char *tenant, struct site *site)
     struct terms terms;
 
     if (agreement_tenant(entry, tenant, &terms) != OK) {
-        TEXT_COPY(site->limit, error_text());
+        if (site->permitted)
+            TEXT_COPY(site->limit, error_text());
         return OK;
     }
     TRY(DB_ROW(
@@ -81,19 +90,19 @@ static status measure(struct call *call, const char *tenant, struct site *site)
             VAL(site->name), VAL(tenant)),
         INTO(bytes.all), INTO(bytes.own)));
     TRY(DB_ROW(call->db,
-               SQL("SELECT coalesce(sum(rate), 0), coalesce(sum(rate * (tenant = ?2)), 0) FROM "
-                   "booking WHERE disk = ?1",
+               SQL("SELECT coalesce(sum(rate), 0), coalesce(sum(rate * (tenant = ?2)), 0)"
+                   " FROM booking WHERE disk = ?1",
                    VAL(site->name), VAL(tenant)),
                INTO(rates.all), INTO(rates.own)));
 
     site->room = UINT64_MAX;
+    if (call->now >= terms.until)
+        close_room(site, terms.until);
     bound_room(site, site->up->free_bytes, bytes.all, "its disk");
     bound_room(site, entry->terms.capacity, site->up->used_bytes + bytes.all,
                "its owner's agreement");
     bound_room(site, terms.capacity, presence_tenant_use(site->up, tenant) + bytes.own,
                "its owner's allowance for the tenant");
-    if (call->now >= terms.until)
-        bound_room(site, 0, 0, "its owner's agreement has ended, and so");
 
     /* A tenant's own rate is only a ceiling. Without a total, nothing can be promised out of it. */
     if (entry->terms.rate != NO_LIMIT)
@@ -176,15 +185,21 @@ struct site *sites_find(const struct sites *sites, const char *name)
     return NULL;
 }
 
-static bool clash(const struct sites *sites, const struct site *a, const struct site *b)
+const char *sites_shared_label(const struct sites *sites, const struct site *a,
+                               const struct site *b)
 {
     for (size_t i = 0; i < sites->spread_count; i++) {
         const char *x = labels_get(a->labels, sites->spreads[i]);
         const char *y = labels_get(b->labels, sites->spreads[i]);
         if (x && y && strcmp(x, y) == 0)
-            return true;
+            return sites->spreads[i];
     }
-    return strcmp(a->domain, b->domain) == 0;
+    return NULL;
+}
+
+static bool clash(const struct sites *sites, const struct site *a, const struct site *b)
+{
+    return strcmp(a->domain, b->domain) == 0 || sites_shared_label(sites, a, b);
 }
 
 bool site_fits_beside(const struct sites *sites, const struct site *site, struct site *const *group,

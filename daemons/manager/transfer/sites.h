@@ -1,5 +1,4 @@
-/* The disk servers as one data set sees them: which may hold its data, and how much each can take.
- */
+/* The disk servers as one data set sees them: which may hold its data, and how much. */
 #pragma once
 
 #include "daemons/manager/dataset.h"
@@ -34,6 +33,10 @@ void sites_free(struct sites *sites);
 void sites_sort(struct sites *sites);
 /* NULL if there is none of that name. */
 struct site *sites_find(const struct sites *sites, const char *name);
+
+/* A label that a policy spreads by and in which the two agree, or NULL. */
+const char *sites_shared_label(const struct sites *sites, const struct site *a,
+                               const struct site *b);
 
 /* Whether `site` can lie in one group with these. NULLs among them are passed over. */
 bool site_fits_beside(const struct sites *sites, const struct site *site, struct site *const *group,

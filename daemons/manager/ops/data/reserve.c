@@ -37,12 +37,9 @@ status op_rate_reserve(struct call *call)
     TRY(access_require(&access, writes ? RIGHT_WRITE : RIGHT_READ, lease.path));
     if (!writes)
         TRY(dataset_find(call, &lease.set, lease.path, &node));
-    if (rate > call->limits.rate)
-        return fail(OVER_LIMIT, "%s cannot be reserved: the policy allows %s", rate_text(rate).text,
-                    rate_text(call->limits.rate).text);
 
-    /* As a transfer it is a read of nothing, so it can be used for no more than its bookings. */
     TRY(end_abandoned(call));
+    /* As a transfer it is a read of nothing, so it can be used for no more than its bookings. */
     TRY(lease_begin(call, &lease));
     lease.writes = writes;
     TRY(reservation_book(call, &lease, rate));

@@ -103,8 +103,7 @@ static status drop_earlier_try(struct call *call, struct lease *lease, struct id
     return drop_segment(call, lease, &earlier);
 }
 
-/* Servers that the write's reservation has booked come first, and those that failed it not at all.
- */
+/* Servers that the write has booked come first, and those that failed it not at all. */
 static status place(struct call *call, const struct lease *lease, uint32_t runs,
                     const json_t *avoid, struct segment *segment)
 {
