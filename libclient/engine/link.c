@@ -12,7 +12,8 @@ enum {
     SYNC_WITHIN = MINUTE,
     POOR_FOR = 2 * SECOND,
     LATE_AT_LEAST = 80,
-    LATE_UNKNOWN = 150, /* with no other server to compare with */
+    LATE_UNKNOWN = 150,         /* with no other server to compare with */
+    LATE_RESERVED = 2 * SECOND, /* a server with requests waiting says so every second */
     LATE_FACTOR = 4,
     REFUSALS_MAX = 12, /* of one request as stale, with a growing pause */
 };
@@ -302,12 +303,20 @@ static int64_t late_after(const struct link *link)
     return best == INT64_MAX ? LATE_UNKNOWN : MAX(LATE_FACTOR * best, (int64_t)LATE_AT_LEAST);
 }
 
+static bool is_silent(const struct link *link, const struct plan_server *server, int64_t now)
+{
+    return link->waiting_since != 0 &&
+           now - link->waiting_since > (server->reserved > 0 ? LATE_RESERVED : late_after(link));
+}
+
 bool request_is_late(const struct request *request)
 {
     int64_t now = clock_steady();
     if (request->state == REQUEST_PARKED && request->refusals < 2)
         return false; /* it waits for the manager, as it would at any server */
-    if (now - request->submitted <= late_after(request->link))
+    /* A queue at a booked server moves at the booked rate. Nothing is promised at any other. */
+    if (request->server->reserved > 0 ? !is_silent(request->link, request->server, now)
+                                      : now - request->submitted <= late_after(request->link))
         return false;
     request->link->poor_until = now + POOR_FOR;
     return true;
@@ -320,7 +329,7 @@ struct standing link_standing(struct worker *worker, const struct plan_server *s
 
     if (!link)
         return (struct standing){.poor = !server->up};
-    bool silent = link->waiting_since != 0 && now - link->waiting_since > late_after(link);
+    bool silent = is_silent(link, server, now);
     return (struct standing){silent || now < link->poor_until ||
                                  (!server->up && !link->wire.shaken),
                              link->has_served, link->latency};

@@ -11,6 +11,7 @@ static status take_token(struct plan_server *server, const json_t *message)
     TRY(token_decode(buffer_span(&server->token), &token));
     server->token_id = token.id;
     server->inside_tls = token.inside_tls;
+    server->reserved = token.reserved;
     return OK;
 }
 
@@ -19,12 +20,16 @@ static status take_tokens(struct plan *plan, const json_t *reply)
     json_t *servers;
     uint32_t lifetime;
     uint64_t rate;
+    uint64_t reserved = 0;
 
     TRY(message_list(reply, "servers", plan->server_count, &servers));
     TRY(MESSAGE_GET(reply, {"lifetime", INTO(lifetime)}, {"rate", INTO(rate)}));
     plan->rate = rate;
-    for (size_t i = 0; i < plan->server_count; i++)
+    for (size_t i = 0; i < plan->server_count; i++) {
         TRY(take_token(&plan->servers[i], json_array_get(servers, i)));
+        reserved += plan->servers[i].reserved;
+    }
+    plan->reserved = reserved;
     plan->generation++;
     plan->renew_at = clock_steady() + MAX(lifetime / 2, 100U);
     return OK;

@@ -13,6 +13,7 @@ struct plan_server {
     struct sign_public key;
     struct net_address address; /* of length 0 if its host was not found */
     bool up;                    /* as far as the manager knew */
+    _Atomic uint64_t reserved;  /* bytes a second, or 0 */
 
     /* Under the plan's lock. */
     struct buffer token;
@@ -45,7 +46,8 @@ struct plan {
     size_t server_count;
     struct plan_segment *segments;
     size_t segment_count;
-    _Atomic uint64_t rate; /* the policy's ceiling over all servers together, or 0 */
+    _Atomic uint64_t rate;     /* the policy's ceiling over all servers together, or 0 */
+    _Atomic uint64_t reserved; /* on all of them together */
     struct renewer *renewer;
     struct plan *next; /* for the renewer's queue */
 

@@ -10,7 +10,7 @@ enum {
     ZEROS_SIZE = 64 << 10,
     INTERRUPT_CHECK = 50,
     REPLANS_MAX = 4,
-    BANDS_A_SECOND = 20, /* under a rate */
+    BANDS_A_SECOND = 20, /* under a ceiling or a reservation, so that the flow is even */
 };
 
 #define NO_BLOCK SIZE_MAX
@@ -85,7 +85,8 @@ static struct plan *plan_of(const struct stream *stream)
 
 static size_t band_limit(const struct stream *stream)
 {
-    uint64_t rate = plan_of(stream)->rate;
+    const struct plan *plan = plan_of(stream);
+    uint64_t rate = plan->reserved > 0 ? plan->reserved : plan->rate;
     return rate > 0 ? MIN(stream->window, rate / BANDS_A_SECOND) : stream->window;
 }
 
