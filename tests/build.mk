@@ -14,6 +14,10 @@ system_tests = \
 	tests/system/space.sh \
 	tests/system/failures.sh \
 	tests/system/daemons.sh \
+	tests/system/agreements.sh \
+	tests/system/placement.sh \
+	tests/system/quotas.sh \
+	tests/system/reservations.sh \
 	tests/system/keys.sh \
 	tests/system/consent.sh \
 	tests/system/logins.sh \
@@ -34,10 +38,11 @@ include tests/protocol/build.mk
 
 EXTRA_DIST += bootstrap .clang-format .clang-tidy \
 	tests/build-in tests/check tests/demo tests/harness.sh tests/release.sh \
-	tests/bench/run tests/bench/cases.sh tests/bench/links.sh tests/bench/race.sh tests/bench/systems.sh \
+	tests/bench/run tests/bench/cases.sh tests/bench/race.sh tests/bench/systems.sh \
+	tests/bench/flows.sh tests/bench/links.sh \
 	tests/lint/analyser.sh tests/lint/interface.sh tests/lint/style.sh \
 	$(system_tests) tests/system/cluster.sh tests/system/large.sh \
-	tests/system/rights.sh tests/system/skew.c \
+	tests/system/rights.sh tests/system/skew.c tests/system/terms.sh \
 	tests/unit/unit.h
 
 # Lets tests/release.sh try what "make distcheck" installs, once the build tree is gone.

@@ -5,6 +5,8 @@
 source "${BASH_SOURCE[0]%/*}/race.sh"
 # shellcheck source=tests/bench/systems.sh
 source "${BASH_SOURCE[0]%/*}/systems.sh"
+# shellcheck source=tests/bench/flows.sh
+source "${BASH_SOURCE[0]%/*}/flows.sh"
 
 size=$((${MIB:-1024} << 20)) files=${FILES:-10000}
 
@@ -239,4 +241,69 @@ case_checks() {
     target_time gate 1
     target_time news 1
     target_time decision 50
+}
+
+# The agreed rates below are far under what the machine can move, so that they are what binds.
+
+case_reservation() {
+    local verb least
+    use sheaf
+    use_tenant recorder parity:4+2 $((30 * (flow_seconds + 4)))
+    use_tenant flood parity:4+2 30
+    agree 'rate: "6MB/s"'
+    heading "reservation: 18 of the 24 MB/s that parity:4+2 can carry, against 32 clients"
+    for verb in get put; do
+        flow flood $verb 32
+        flow recorder $verb 1 --reserve 18MB/s
+        watch_flows recorder flood
+        least=$(least_rate recorder "$(overhead $verb)")
+        verdict "$least >= 0.95 * 18" "$verb: $least MB/s in the worst second (target >= 17.1)"
+        echo "            on average $(mean_rate recorder "$(overhead $verb)") MB/s," \
+            "and the flood $(mean_rate flood "$(overhead $verb)")"
+    done
+    drop_tenants recorder flood
+}
+
+case_fairness() {
+    local verb one many share
+    use sheaf
+    use_tenant one stripe $((25 * (flow_seconds + 4)))
+    use_tenant many stripe 30
+    agree 'rate: "6MB/s"'
+    heading "fairness: two tenants, with 1 client and with 32, on six servers of 6 MB/s"
+    for verb in get put; do
+        flow many $verb 32
+        flow one $verb 1
+        watch_flows one many
+        one=$(mean_rate one) many=$(mean_rate many)
+        share=$(calculate %.1f "100 * $one / ($one + $many)")
+        verdict "$share >= 45 && $share <= 55" \
+            "$verb: $one and $many MB/s, so the one has $share% (target 45 to 55)"
+    done
+    drop_tenants one many
+}
+
+# under_ceiling TEXT MB/S
+under_ceiling() {
+    local verb
+    for verb in get put; do
+        flow capped $verb 1
+        watch_flows capped
+        target_ceiling "$1, $verb" capped "$2"
+    done
+}
+
+case_ceilings() {
+    use sheaf
+    use_tenant capped stripe $((36 * (flow_seconds + 4)))
+    heading "ceilings: one client, striped over six servers"
+    agree 'rate: "5MB/s"'
+    under_ceiling "each agreement's 5 MB/s" 30
+    agree 'rate: "50MB/s", tenants: {capped: {rate: "4MB/s"}}'
+    under_ceiling "the tenant's 4 MB/s on each" 24
+    agree ''
+    sheaf -q policy set capped/set - <<<'{"version": 1, "conditions": [{"effect": "require",
+        "rights": ["read", "write"], "limits": {"rate": "20MB/s"}}]}'
+    under_ceiling "the policy's 20 MB/s" 20
+    drop_tenants capped
 }
