@@ -1,4 +1,5 @@
 # shellcheck shell=bash
+# shellcheck disable=SC2154 # the runner has read cluster.sh and cases.sh, which set them
 # Cases in which the links, the disks or the number of clients are the limit.
 
 link_bytes=50000000 # a second: 400 Mbit/s
@@ -88,6 +89,7 @@ race_on_long_links() {
     # shellcheck disable=SC2046 # one word for each server
     signal TERM $(disk_names "$1")
     for disk in $(disk_names "$1"); do
+        # shellcheck disable=SC2016 # $port is jq's
         configure "$disk" '(.listen | sub(".*:"; "")) as $port |
             .listen = "198.18.0.1:\($port)" | .advertise = "198.18.0.2:\($port)"'
     done
