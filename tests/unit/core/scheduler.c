@@ -17,8 +17,10 @@ static struct patron patron;
 static struct agreement *agreement;
 
 /* A job's request id is the letter that stands for it in `order`. */
-static struct job jobs[JOBS_MAX];
-static struct pass passes[JOBS_MAX];
+static struct {
+    struct job job;
+    struct pass pass;
+} asked[JOBS_MAX];
 static size_t job_count;
 static char order[JOBS_MAX + 1];
 
@@ -36,7 +38,7 @@ void job_proceed(struct job *job)
 static void stop(void)
 {
     for (size_t i = 0; i < job_count; i++)
-        scheduler_release(&scheduler, &jobs[i]);
+        scheduler_release(&scheduler, &asked[i].job);
     scheduler_free(&scheduler);
     loop_close(&loop);
     agreement_free(&agreement);
@@ -62,10 +64,11 @@ static void ask(const char *letters, struct token token)
 {
     for (; *letters; letters++, job_count++) {
         token.holder.bytes[0] = (uint8_t)*letters;
-        passes[job_count].token = token;
-        jobs[job_count] = (struct job){
-            &connection, {DISK_READ, .id = (uint8_t)*letters, .length = SIZE}, &passes[job_count]};
-        ck_ok(scheduler_add(&scheduler, &jobs[job_count]));
+        asked[job_count].pass.token = token;
+        asked[job_count].job = (struct job){&connection,
+                                            {DISK_READ, .id = (uint8_t)*letters, .length = SIZE},
+                                            &asked[job_count].pass};
+        ck_ok(scheduler_add(&scheduler, &asked[job_count].job));
     }
 }
 
@@ -74,8 +77,8 @@ static const char *drain(void)
 {
     while (scheduler.in_service > 0) {
         for (size_t i = 0; i < job_count; i++) {
-            if (jobs[i].in_service)
-                scheduler_release(&scheduler, &jobs[i]);
+            if (asked[i].job.in_service)
+                scheduler_release(&scheduler, &asked[i].job);
         }
         scheduler_sweep(&scheduler, clock_steady());
     }
