@@ -9,6 +9,9 @@ system_tests = \
 	tests/system/trees.sh \
 	tests/system/sizes.sh \
 	tests/system/redundancy.sh \
+	tests/system/repair.sh \
+	tests/system/moves.sh \
+	tests/system/resume.sh \
 	tests/system/access.sh \
 	tests/system/revocation.sh \
 	tests/system/space.sh \
@@ -30,6 +33,8 @@ system_tests = \
 TESTS += $(system_tests)
 check_PROGRAMS += tests/system/wiretap tests/bench/checks tests/bench/long_haul
 tests_bench_checks_LDADD = libdisk.la $(DAEMON_LIBS)
+check_PROGRAMS += tests/system/forge
+tests_system_forge_LDADD = libdisk.la $(DAEMON_LIBS)
 
 include tests/unit/core.mk
 include tests/unit/policy.mk
@@ -42,7 +47,7 @@ EXTRA_DIST += bootstrap .clang-format .clang-tidy \
 	tests/bench/flows.sh tests/bench/links.sh \
 	tests/lint/analyser.sh tests/lint/interface.sh tests/lint/style.sh \
 	$(system_tests) tests/system/cluster.sh tests/system/large.sh \
-	tests/system/rights.sh tests/system/skew.c tests/system/terms.sh \
+	tests/system/rights.sh tests/system/skew.c tests/system/upkeep.sh tests/system/terms.sh \
 	tests/unit/unit.h
 
 # Lets tests/release.sh try what "make distcheck" installs, once the build tree is gone.

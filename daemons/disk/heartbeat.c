@@ -174,6 +174,7 @@ static status obey_survey(struct contact *contact, const json_t *reply)
         survey_stop(&contact->survey);
     if (contact->survey || number == 0)
         return OK;
+    contact->patron->server->replacements++; /* a scrub must read the files that are there now */
     return survey_start(&contact->patron->server->store, &contact->patron->key.sign, number, deep,
                         &contact->survey);
 }

@@ -49,8 +49,8 @@ struct server {
     struct connection_list strangers, connections;
     size_t stranger_count, connection_count;
     struct scheduler scheduler;
-    uint64_t replacements; /* of damaged shards */
-    size_t tasks_out;      /* with the disks' workers */
+    _Atomic uint64_t replacements; /* counts what may have put other files under open shards */
+    size_t tasks_out;              /* with the disks' workers */
 };
 
 /* Serves until SIGTERM. */

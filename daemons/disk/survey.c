@@ -1,7 +1,10 @@
 /* Walking a manager's shards and examining each. */
 #include "daemons/disk/survey.h"
 
+#include "common/system/clock.h"
 #include "common/system/log.h"
+
+enum { PAUSE_AFTER_FAILURE = SECOND };
 
 struct finding {
     struct shard_header header;
@@ -20,6 +23,7 @@ struct survey {
     pthread_cond_t emptied;
     struct finding findings[PAGE_ENTRIES_MAX];
     size_t count;
+    bool reported; /* anything, so far */
     bool done;
     bool whole; /* it got through everything, so what it did not find is missing */
 };
@@ -34,6 +38,9 @@ static status examine(void *argument, const struct shard_key *key, uint64_t size
         return OK;
     if (shard && size != shard_file_size(shard->header.length, shard->header.index_length))
         result = fail(DAMAGED, "it has the wrong length");
+    /* As after a disk's return. Repairing it leaves one copy, and a verified one. */
+    if (result == OK && shard_has_twin(survey->store, shard))
+        result = fail(DAMAGED, "it lies on two disks");
     if (result == OK && survey->deep)
         result = shard_verify(shard, &survey->stopping);
     if (result != OK && result != DAMAGED)
@@ -56,8 +63,10 @@ static void *run(void *argument)
     struct survey *survey = argument;
 
     status result = shard_scan(survey->store, &survey->manager, false, examine, survey);
-    if (result != OK && result != INTERRUPTED)
-        log_event("a survey was cut short: %s", error_text());
+    if (result != OK && result != INTERRUPTED) {
+        log_limited("a survey was cut short: %s", error_text());
+        clock_sleep(PAUSE_AFTER_FAILURE); /* it is ordered again at once */
+    }
     LOCKED(&survey->lock);
     survey->done = true;
     survey->whole = result == OK;
@@ -117,7 +126,9 @@ status survey_report(struct survey *survey, json_t *request, bool *done)
     survey->count = 0;
     pthread_cond_signal(&survey->emptied);
     *done = survey->done;
+    bool first = !survey->reported;
+    survey->reported = true;
     TRY(MESSAGE_PUT(report, {"number", VAL(survey->number)}, {"done", VAL(survey->done)},
-                    {"whole", VAL(survey->whole)}));
+                    {"whole", VAL(survey->whole)}, {"first", VAL(first)}));
     return MESSAGE_PUT(request, {"survey", VAL(report)});
 }

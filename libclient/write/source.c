@@ -134,7 +134,7 @@ static status send_part(struct sheaf_upload *upload, int fd, const struct stat *
     return parcel_send(upload, TAKE(parcel));
 }
 
-/* In equal parts, enough of them for every worker. */
+/* In equal parts: two rounds for every worker, so that half way there is something to resume. */
 status upload_append_range(struct sheaf_upload *upload, int fd, const struct stat *info,
                            uint64_t offset, uint64_t left)
 {
@@ -143,7 +143,7 @@ status upload_append_range(struct sheaf_upload *upload, int fd, const struct sta
     uint64_t most_blocks = SEGMENT_BYTES_MAX / upload->block_size;
     uint64_t blocks = divide_up(left, upload->block_size);
     uint64_t parts = MAX(divide_up(blocks, most_blocks),
-                         MIN(left / SPOOL_SIZE, upload->session->engine.worker_count));
+                         MIN(left / SPOOL_SIZE, 2 * MAX(upload->session->engine.worker_count, 2U)));
     uint64_t part = divide_up(blocks, parts) * upload->block_size;
 
     TRY(upload_flush(upload));

@@ -63,9 +63,10 @@ void read_start(struct job *job)
     struct shard_key key = job_shard_key(job);
 
     /* An open shard may be the damaged one that a repair has since replaced. */
-    if (job->connection->replacements != job->connection->server->replacements)
+    uint64_t replacements = job->connection->server->replacements;
+    if (job->connection->replacements != replacements)
         reads_forget(job->connection);
-    job->connection->replacements = job->connection->server->replacements;
+    job->connection->replacements = replacements;
     job->shard = recall(job->connection, &key);
     if (job->shard) {
         job->shard->references++;

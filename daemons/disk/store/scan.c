@@ -33,7 +33,7 @@ static status open_directory(int parent, const char *name, DIR **directory)
     if (*directory)
         return OK;
     close_descriptor(&fd);
-    return fail(errno == EIO ? DAMAGED : FAILED, "cannot list the directory %s: %m", name);
+    return fail(shard_blame(errno), "cannot list the directory %s: %m", name);
 }
 
 static status next_name(DIR *directory, const char **name)

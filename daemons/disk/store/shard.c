@@ -50,6 +50,12 @@ static status read_header(struct shard *shard, const struct shard_key *key)
     return OK;
 }
 
+status shard_blame(int error)
+{
+    bool passing = error == EMFILE || error == ENFILE || error == ENOMEM || error == EINTR;
+    return passing ? UNAVAILABLE : DAMAGED;
+}
+
 status shard_open(struct store *store, const struct shard_key *key, struct shard **shard)
 {
     struct shard_path path = shard_path(key);
@@ -65,9 +71,10 @@ status shard_open(struct store *store, const struct shard_key *key, struct shard
         found->disk = &store->disks[i];
         if (found->disk->vanished)
             continue;
-        found->fd = openat(found->disk->fd, path.text, O_RDONLY | O_CLOEXEC | O_NOFOLLOW);
+        found->fd =
+            openat(found->disk->fd, path.text, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
         if (found->fd < 0 && errno != ENOENT)
-            result = fail(errno == EIO ? DAMAGED : UNAVAILABLE, "cannot open a shard: %m");
+            result = fail(shard_blame(errno), "cannot open a shard: %m");
     }
     if (found->fd < 0)
         return result;
@@ -83,6 +90,17 @@ void shard_release(struct shard **shard)
         close_descriptor(&held->fd);
         free(held);
     }
+}
+
+bool shard_has_twin(const struct store *store, const struct shard *shard)
+{
+    struct shard_path path = shard_path(&shard->header.key);
+
+    for (const struct disk *disk = store->disks; disk < store->disks + store->count; disk++) {
+        if (disk != shard->disk && !disk->vanished && faccessat(disk->fd, path.text, F_OK, 0) == 0)
+            return true;
+    }
+    return false;
 }
 
 bool shard_is_cached(const struct shard *shard, uint32_t offset, uint32_t length)

@@ -20,6 +20,9 @@ struct shard {
 MUST_USE status shard_open(struct store *store, const struct shard_key *key, struct shard **shard);
 void shard_release(struct shard **shard);
 
+/* Whether another disk has a file of its name too. */
+bool shard_has_twin(const struct store *store, const struct shard *shard);
+
 /* Whether these bytes of the lane can be sent without waiting for the disk. Does not wait. */
 bool shard_is_cached(const struct shard *shard, uint32_t offset, uint32_t length);
 /* Brings them into the page cache. */
@@ -38,6 +41,9 @@ MUST_USE status shard_verify(const struct shard *shard, const atomic_bool *stopp
 typedef status shard_visitor(void *context, const struct shard_key *key, uint64_t size);
 MUST_USE status shard_scan(struct store *store, const struct sign_public *manager, bool at_start,
                            shard_visitor *visit, void *context);
+
+/* For a failed open: DAMAGED, unless the trouble is the process's and will pass. */
+MUST_USE status shard_blame(int error);
 
 /* For draft.c. Both are relative to a data directory. */
 struct shard_path {

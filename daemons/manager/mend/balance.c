@@ -1,5 +1,4 @@
-/* Rebalancing: one shard at a time, from a fuller server to an emptier one, while that evens them.
- */
+/* Rebalancing: one shard at a time goes to an emptier server, as long as that evens them. */
 #include "common/base/text.h"
 #include "daemons/manager/mend/mender.h"
 #include "daemons/manager/presence.h"

@@ -6,15 +6,14 @@
 enum { PAUSE_FIRST = 100, PAUSE_LONGEST = 5 * MINUTE };
 
 /* Lanes to spare, counted over the whole segment. One that has lost none comes after all others. */
-#define MARGIN                                                                                     \
-    "(SELECT CASE count(*) WHEN 0 THEN 100 ELSE parity_lanes - count(*) END FROM shard LEFT JOIN " \
-    "disk"                                                                                         \
-    " ON disk.name = shard.disk WHERE shard.segment = segment.id AND (state > 0 OR "               \
-    "coalesce(absent, 1) = 1))"
+#define MARGIN                                                               \
+    "(SELECT CASE count(*) WHEN 0 THEN 100 ELSE parity_lanes - count(*) END" \
+    " FROM shard LEFT JOIN disk ON disk.name = shard.disk"                   \
+    " WHERE shard.segment = segment.id AND (state > 0 OR coalesce(absent, 1) = 1))"
 
 #define ADD_WHERE(condition)                                                                   \
-    "INSERT INTO chore SELECT id, ?1, " MARGIN                                                 \
-    ", 0, 0, 0, 0, x'' FROM segment WHERE stored = 1 AND " condition                           \
+    "INSERT INTO chore SELECT id, ?1, " MARGIN ", 0, 0, 0, 0, x''"                             \
+    " FROM segment WHERE stored = 1 AND " condition                                            \
     " ON CONFLICT (segment) DO UPDATE SET flags = chore.flags | ?1, margin = excluded.margin," \
     " stamp = chore.stamp + 1, tries = 0, not_before = 0"
 
@@ -60,6 +59,13 @@ status chores_retry(struct call *call)
         call, SQL("UPDATE chore SET tries = 0, not_before = 0, stamp = stamp + 1 WHERE tries > 0"));
 }
 
+status chore_retry(struct call *call, const struct id *segment)
+{
+    return add(call, SQL("UPDATE chore SET tries = 0, not_before = 0, stamp = stamp + 1"
+                         " WHERE segment = ?1 AND tries > 0",
+                         VAL_RAW(*segment)));
+}
+
 status chores_note_upheaval(struct call *call)
 {
     uint64_t number;
@@ -81,9 +87,9 @@ status chore_advance(struct call *call, const struct chore *chore, uint32_t done
     if (!more)
         return db_run(call->db, SQL("DELETE FROM chore WHERE segment = ?1 AND stamp = ?2",
                                     VAL_RAW(chore->segment), VAL(chore->stamp)));
-    return db_run(call->db,
-                  SQL("UPDATE chore SET flags = flags & ~?2 WHERE segment = ?1 AND stamp = ?3",
-                      VAL_RAW(chore->segment), VAL(done), VAL(chore->stamp)));
+    return db_run(call->db, SQL("UPDATE chore SET flags = flags & ~?2, tries = 0, code = 0"
+                                " WHERE segment = ?1 AND stamp = ?3",
+                                VAL_RAW(chore->segment), VAL(done), VAL(chore->stamp)));
 }
 
 status chore_fail(struct call *call, const struct chore *chore, const struct error *error)

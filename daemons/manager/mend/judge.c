@@ -1,5 +1,4 @@
-/* What a segment needs: which lanes are lost or lie where they should not, and where they can go.
- */
+/* What a segment needs: which lanes are lost or lie in the wrong place, and where they can go. */
 #include "common/base/text.h"
 #include "daemons/manager/mend/mender.h"
 
@@ -90,8 +89,7 @@ static status explain_no_target(const struct sites *sites, const struct site *no
                     now_at->name, now_at->limit);
     return fail(any_down ? UNAVAILABLE : OVER_LIMIT,
                 "no other disk server can take a shard%s%s: it takes one that is up, has room, "
-                "qualifies and holds no other "
-                "lane of the group",
+                "qualifies and holds no other lane of the group",
                 now_at ? " of " : "", now_at ? now_at->name : "");
 }
 

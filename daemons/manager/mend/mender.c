@@ -147,6 +147,7 @@ static status choose(struct call *call)
 {
     struct work *work = work_of(call);
 
+    TRY(db_counter(call->db, "upheaval", &work->upheaval));
     status found = chore_next(call, &work->chore);
     if (found == NOT_FOUND)
         return if_any(balance_choose(call));

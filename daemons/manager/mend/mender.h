@@ -32,6 +32,7 @@ struct work {
     struct mender *mender;
     bool chosen, balancing; /* the latter has no chore in the queue */
     struct chore chore;
+    uint64_t upheaval; /* that counter when it was chosen */
     struct dataset set;
     struct segment segment;
     struct check_key check_key;

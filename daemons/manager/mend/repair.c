@@ -178,7 +178,7 @@ static status record_finding(struct call *call, const struct work *work, unsigne
     const struct segment *segment = &work->segment;
     int state = work->missing >> lane & 1 ? SHARD_MISSING : SHARD_DAMAGED;
 
-    if (work->altered >> lane & 1) {
+    if ((work->altered >> lane & 1) && segment->states[lane] == SHARD_SOUND) { /* only once */
         log_event("%s returned altered bytes of segment %s", segment->disks[lane],
                   id_text(&segment->id).text);
         TRY(db_run(call->db, SQL("UPDATE disk SET altered = altered + 1 WHERE name = ?1",
@@ -194,6 +194,7 @@ status repair_record(struct call *call)
     const struct work *work = work_of(call);
     const struct segment *segment = &work->segment;
     uint32_t found = work->missing | work->damaged;
+    uint64_t upheaval;
 
     for (unsigned lane = 0; lane < LANES_MAX; lane++) {
         struct shard_name shard = {segment->id, (uint8_t)lane};
@@ -202,7 +203,11 @@ status repair_record(struct call *call)
         if (work->written >> lane & 1)
             TRY(if_any(shard_relocate(call->db, &shard, segment->tenant, work->targets[lane])));
     }
-    if (work->balancing && found != 0)
+    /* If a target has restarted or begun to drain meanwhile, these shards were overlooked. */
+    TRY(db_counter(call->db, "upheaval", &upheaval));
+    if (work->written != 0 && upheaval != work->upheaval)
+        TRY(chore_add(call, &segment->id, CHORE_VERIFY));
+    else if (work->balancing && found != 0)
         TRY(chore_add(call, &segment->id, CHORE_LOOK));
     call->news |= work->moving != 0;
     return moves_abandon(call);

@@ -22,8 +22,8 @@ status survey_order(struct call *call, const char *disk, bool deep)
 
     TRY(db_take_numbers(call->db, "survey", 1, &number));
     call->news = true;
-    return db_run(call->db, SQL("UPDATE disk SET deep = max(?2, deep * (survey > 0)), survey = ?1, "
-                                "unknown = 0 WHERE ?3 IN ('', name)",
+    return db_run(call->db, SQL("UPDATE disk SET deep = max(?2, deep * (survey > 0)), survey = ?1"
+                                " WHERE ?3 IN ('', name)",
                                 VAL(number), VAL(deep), VAL(disk)));
 }
 
@@ -50,7 +50,10 @@ static status take_unknown(struct call *call, const struct finding *found)
                   SQL("UPDATE disk SET unknown = unknown + 1 WHERE name = ?1", VAL(found->disk)));
 }
 
-/* A second copy of a lane is deleted if the first is sound, and takes its place if that is lost. */
+/*
+ * A second copy of a lane is deleted if the first is sound and at hand, and takes its place if that
+ * is gone. In between both stay. The first is never deleted for it: so far it is only a claim.
+ */
 static status take_stray(struct call *call, const struct finding *found,
                          const struct shard_record *record, bool matches)
 {
@@ -66,8 +69,12 @@ static status take_stray(struct call *call, const struct finding *found,
                   &busy));
     if (busy)
         return OK;
-    if (!matches || (record->state == SHARD_SOUND && *record->disk))
+    if (record->state == SHARD_SOUND && presence_find(call->manager, record->disk))
         return doom(call, found);
+    if (!matches || (*record->disk && record->state != SHARD_MISSING))
+        return OK;
+    TRY(db_run(call->db, SQL("UPDATE shard SET disk = '' WHERE segment = ?1 AND lane = ?2",
+                             VAL_RAW(shard->segment), VAL(shard->lane))));
     TRY(shard_relocate(call->db, shard, found->tenant, found->disk));
     return chore_add(call, &shard->segment, CHORE_VERIFY);
 }
@@ -90,15 +97,16 @@ static status take_finding(struct call *call, const struct finding *found)
     if (record.seen >= found->survey) /* it was written after the survey was ordered */
         return OK;
 
-    /* A missing shard can turn up again. One with false bytes cannot be cleared by its own server.
-     */
+    /* Its own server cannot clear a shard: one that turns up again is verified. */
     uint8_t state = !matches                        ? SHARD_DAMAGED
                     : record.state == SHARD_MISSING ? SHARD_SOUND
                                                     : record.state;
     TRY(db_run(call->db,
                SQL("UPDATE shard SET seen = ?3, state = ?4 WHERE segment = ?1 AND lane = ?2",
                    VAL_RAW(shard->segment), VAL(shard->lane), VAL(found->survey), VAL(state))));
-    return state == record.state ? OK : chore_add(call, &shard->segment, CHORE_LOOK);
+    if (state == record.state)
+        return OK;
+    return chore_add(call, &shard->segment, state == SHARD_SOUND ? CHORE_VERIFY : CHORE_LOOK);
 }
 
 static status conclude(struct call *call, const char *disk, uint64_t number)
@@ -120,15 +128,18 @@ status survey_take(struct call *call, const char *disk, const json_t *report)
 {
     struct finding found = {disk};
     uint64_t wanted;
+    bool first = false;
     bool done;
     bool whole;
     json_t *shards;
 
     TRY(MESSAGE_GET(report, {"number", INTO(found.survey)}, {"done", INTO(done)},
-                    {"whole", INTO(whole)}));
+                    {"whole", INTO(whole)}, {"first", INTO(first), OPTIONAL}));
     TRY(DB_ROW(call->db, SQL("SELECT survey FROM disk WHERE name = ?1", VAL(disk)), INTO(wanted)));
     if (found.survey != wanted || wanted == 0)
         return OK;
+    if (first) /* a survey starts over when its connection breaks */
+        TRY(db_run(call->db, SQL("UPDATE disk SET unknown = 0 WHERE name = ?1", VAL(disk))));
     TRY(message_list(report, "shards", PAGE_ENTRIES_MAX, &shards));
     for (size_t i = 0; i < json_array_size(shards); i++) {
         TRY(MESSAGE_GET(json_array_get(shards, i), {"tenant", INTO_TEXT(found.tenant)},

@@ -113,8 +113,7 @@ static status count_segments(struct call *call, struct health *health)
     AUTO(rows_close)
     struct rows rows = db_rows(
         call->db, SQL("SELECT segment.id, data_lanes, parity_lanes, group_count, lane, disk, state,"
-                      " EXISTS (SELECT 1 FROM chore WHERE chore.segment = segment.id AND tries > 0 "
-                      "AND code = ?1)"
+                      " EXISTS (SELECT 1 FROM chore WHERE chore.segment = segment.id AND code = ?1)"
                       " FROM segment JOIN shard ON shard.segment = segment.id"
                       " WHERE stored = 1 ORDER BY segment.id, lane",
                       VAL((int)DAMAGED)));

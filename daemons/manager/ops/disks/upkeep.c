@@ -79,6 +79,7 @@ static status send_away(struct call *call, enum leaving how)
     if (how != REMOVING || !force)
         return OK;
     call_detail(call, "giving up its shards");
+    TRY(db_run(call->db, SQL("DELETE FROM deletion WHERE disk = ?1", VAL(name))));
     return db_run(call->db, SQL("UPDATE shard SET disk = '' WHERE disk = ?1", VAL(name)));
 }
 
