@@ -95,6 +95,31 @@ stall_with_one_frozen() {
     sample "$stall"
 }
 
+# Deletes what one server holds of the object "hurt": a quarter of its size.
+lose_shards() {
+    if [[ ! -e hurt-shards ]]; then
+        shards_made_by sheaf_put large hurt | grep /disk1/ >hurt-shards
+    fi
+    xargs -d '\n' rm <hurt-shards
+    sync -f .
+    sleep 2.5 # until the manager no longer gives way to the latest transfer
+}
+
+repair_when_idle() {
+    lose_shards
+    timed sheaf-admin repair --wait
+    if warming_up; then sheaf-admin scrub --wait; fi
+}
+
+get_during_repair() {
+    lose_shards
+    sheaf-admin -q repair
+    eventually status_shows '.surveys == 0'
+    timed sheaf_get large /dev/null
+    status_shows '.chores > 0' || echo '  (a repair ended before its reader did: raise MIB)'
+    sheaf-admin repair --wait
+}
+
 # put_tree SYSTEM
 put_tree() {
     empty "$1"
@@ -163,6 +188,23 @@ case_degraded() {
     enter stall 'one server frozen' stall_with_one_frozen
     race ms
     verdict "${worst[stall]} <= 250" "longest stall of any round: ${worst[stall]} ms (target <= 250)"
+}
+
+case_repair() {
+    use sheaf
+    make_large
+    heading "repair: get of $((size >> 20)) MiB, while another object of that size is repaired"
+    enter alone 'no repair' get_file sheaf large
+    enter beside 'during the repair' get_during_repair
+    race MB/s "$size"
+    target beside '>=' 0.7 alone
+
+    heading "repair: one server's $((size >> 22)) MiB of it, rebuilt from four times as much"
+    enter idle 'when idle, the whole command' repair_when_idle
+    race MB/s $((size / 4))
+    verdict "${figure[idle]} >= 200" "rebuilt: ${figure[idle]} MB/s (target >= 200), $(
+        calculate %.2f "${figure[idle]} / ${figure[alone]}")x get"
+    rm hurt-shards
 }
 
 case_small_files() {
