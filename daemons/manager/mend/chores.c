@@ -59,13 +59,6 @@ status chores_retry(struct call *call)
         call, SQL("UPDATE chore SET tries = 0, not_before = 0, stamp = stamp + 1 WHERE tries > 0"));
 }
 
-status chore_retry(struct call *call, const struct id *segment)
-{
-    return add(call, SQL("UPDATE chore SET tries = 0, not_before = 0, stamp = stamp + 1"
-                         " WHERE segment = ?1 AND tries > 0",
-                         VAL_RAW(*segment)));
-}
-
 status chores_note_upheaval(struct call *call)
 {
     uint64_t number;

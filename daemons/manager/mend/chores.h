@@ -28,7 +28,6 @@ MUST_USE status chores_add_partly_dead(struct call *call);
 
 /* Something has changed that may let failed chores succeed. */
 MUST_USE status chores_retry(struct call *call);
-MUST_USE status chore_retry(struct call *call, const struct id *segment);
 
 /* Segments that are placed now and stored later miss that change, and are looked at then. */
 MUST_USE status chores_note_upheaval(struct call *call);

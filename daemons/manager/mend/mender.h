@@ -47,7 +47,8 @@ struct work {
 
     /* Found on the way. */
     uint32_t missing, damaged, altered;
-    uint32_t written;
+    uint32_t sealing; /* the lanes whose targets may have a new shard, */
+    uint32_t written; /* and those that surely do */
 
     void *step; /* for the step that is running */
 };

@@ -102,6 +102,7 @@ static status send_batch(struct writing *writing)
 
 static status send_seals(struct writing *writing)
 {
+    writing->work->sealing |= writing->alive;
     for (unsigned lane = 0; lane < LANES_MAX; lane++) {
         if (!(writing->alive >> lane & 1))
             continue;
@@ -202,6 +203,9 @@ status repair_record(struct call *call)
             TRY(record_finding(call, work, lane));
         if (work->written >> lane & 1)
             TRY(if_any(shard_relocate(call->db, &shard, segment->tenant, work->targets[lane])));
+        /* A shard that such a target has is not the mender's, and may be the last copy. */
+        if ((work->moving & ~work->sealing) >> lane & 1)
+            TRY(db_run(call->db, SQL("DELETE FROM move WHERE lane = ?1", VAL(lane))));
     }
     /* If a target has restarted or begun to drain meanwhile, these shards were overlooked. */
     TRY(db_counter(call->db, "upheaval", &upheaval));

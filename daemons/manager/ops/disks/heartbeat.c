@@ -26,7 +26,6 @@ static status take_deleted(struct call *call, const char *disk)
         TRY(db_run(call->db, SQL("DELETE FROM deletion WHERE disk = ?1 AND tenant = ?2"
                                  " AND segment = ?3 AND lane = ?4",
                                  VAL(disk), VAL(tenant), VAL_RAW(shard.segment), VAL(shard.lane))));
-        TRY(chore_retry(call, &shard.segment)); /* the order kept the lane from being put there */
     }
     return OK;
 }
