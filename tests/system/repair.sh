@@ -55,7 +55,7 @@ test_scrubs_come_by_themselves() {
     store copies:2 100000
     flip "${lanes[1]}"
     configure manager '.scrub_every = "1s"'
-    restart manager
+    signal HUP manager
     eventually all_is_restored
 }
 
@@ -90,11 +90,11 @@ test_a_lost_server_is_replaced_unasked_and_cleared_when_it_comes_late() {
     local lost
     own_cluster --disks 7
     store parity:4+2 $((2 * MiB))
-    configure manager '.repair_after = "2s"'
-    restart manager
     lost=$(server_of "${lanes[0]}")
     signal KILL "$lost"
-    status_shows '.degraded_segments == 1 and .chores == 0'
+    eventually status_shows '.degraded_segments == 1 and .chores == 0'
+    configure manager '.repair_after = "1s"'
+    signal HUP manager
     eventually status_shows '.degraded_segments == 0'
     cluster_up
     eventually is_healthy
