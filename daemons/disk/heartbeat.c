@@ -92,11 +92,22 @@ static status remove_shard(struct patron *patron, const struct shard_key *key)
     return result;
 }
 
+/* Deletions that could not be synced are not reported, so they will be ordered again. */
+static void sync_deletions(struct contact *contact, const struct shard_key *key, size_t first)
+{
+    if (shard_sync_removals(&contact->patron->server->store, key) == OK)
+        return;
+    log_limited("%s", error_text());
+    for (size_t count = json_array_size(contact->deleted); count > first; count--)
+        json_array_remove(contact->deleted, count - 1);
+}
+
 /* Only the manager's own directory is ever named, so it cannot touch another's shards. */
 static status obey_deletions(struct contact *contact, const json_t *reply)
 {
     struct patron *patron = contact->patron;
     struct shard_key key = {.manager = patron->key.sign};
+    size_t synced = 0;
     json_t *list;
 
     TRY(message_list(reply, "delete", PAGE_ENTRIES_MAX, &list));
@@ -112,8 +123,10 @@ static status obey_deletions(struct contact *contact, const json_t *reply)
             return fail_memory();
 
         json_t *next_tenant = json_object_get(json_array_get(list, i + 1), "tenant");
-        if (!json_equal(next_tenant, json_object_get(order, "tenant")))
-            TRY(shard_sync_removals(&patron->server->store, &key));
+        if (json_equal(next_tenant, json_object_get(order, "tenant")))
+            continue;
+        sync_deletions(contact, &key, synced);
+        synced = json_array_size(contact->deleted);
     }
     return OK;
 }
