@@ -13,10 +13,11 @@
 
 enum { REQUESTS = 1000000, DECISIONS = 10000, CONDITIONS = 1000, HOUR = 60 * MINUTE };
 
+/* Of the processor, since a check never waits and other programs should not count. */
 static double microseconds(void)
 {
     struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
     return (double)now.tv_sec * 1e6 + (double)now.tv_nsec / 1e3;
 }
 
