@@ -74,10 +74,10 @@ void session_end(struct sheaf **session);
 #define FIELDS(...) "{" #__VA_ARGS__ "}"
 #define PERMIT_TEXT(...) \
     FIELDS("version": 1, "conditions": [{"name": "test", "effect": "permit", __VA_ARGS__}])
-#define PERMIT(...) span_of_text(PERMIT_TEXT(__VA_ARGS__))
-#define PERMIT_ALL(...) PERMIT("who": {"principals": ["*"]}, __VA_ARGS__)
+#define PERMIT_ONE(...) span_of_text(PERMIT_TEXT(__VA_ARGS__))
+#define PERMIT_ALL(...) PERMIT_ONE("who": {"principals": ["*"]}, __VA_ARGS__)
 #define ALL_READ PERMIT_ALL("rights": ["list", "read"])
-#define STAFF_READ PERMIT("who": {"groups": ["staff"]}, "rights": ["read"])
+#define STAFF_READ PERMIT_ONE("who": {"groups": ["staff"]}, "rights": ["read"])
 #define NOTHING span_of_text(FIELDS("version": 1, "conditions": []))
 
 /* With the object "a", which holds "secret". */

@@ -2,8 +2,9 @@
 #include "daemons/manager/rights/standing.h"
 #include "tests/protocol/probe.h"
 
-#define DELEGATING(links) \
-    PERMIT_ALL("rights": ["list", "read", "write"], "limits": {"delegate": links})
+/* NOLINTBEGIN(bugprone-macro-parentheses): it is JSON */
+#define DELEGATING(n) PERMIT_ALL("rights": ["list", "read", "write"], "limits": {"delegate": n})
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 enum { LOOK = RIGHT_LIST | RIGHT_READ, HOUR = 60 * MINUTE };
 
@@ -205,7 +206,7 @@ END_TEST
 /* On made-up sessions, since so many real ones take half a minute under the sanitizers. */
 START_TEST(a_holder_cannot_crowd_out_its_issuer)
 {
-    static struct session crowd[SESSIONS_OF_ONE_MAX];
+    AUTO(free_pointer) struct session *crowd = calloc(SESSIONS_OF_ONE_MAX, sizeof *crowd);
     static struct manager manager;
     static struct grant grant;
     const struct session issuer = {&manager, .role = ROLE_USER, .principal = "user:issuer"};
@@ -213,7 +214,7 @@ START_TEST(a_holder_cannot_crowd_out_its_issuer)
                                    .grant = &grant};
 
     TAILQ_INIT(&manager.sessions);
-    for (size_t i = 0; i < COUNT_OF(crowd); i++) {
+    for (size_t i = 0; i < SESSIONS_OF_ONE_MAX; i++) {
         ck_ok(standing_check_room(&holder));
         crowd[i] = holder;
         TAILQ_INSERT_TAIL(&manager.sessions, &crowd[i], next);

@@ -223,8 +223,7 @@ START_TEST(a_certificate_counts_only_if_fresh_trusted_and_unrevoked)
 
     AUTO(session_end) struct sheaf *owner = session_of(NULL);
     set_create(owner, "demo/certified",
-               (struct set_options){
-                   .policy = PERMIT("who": {"principals": ["x509:CN=carol"]}, "rights": ["read"])});
+               (struct set_options){.policy = PERMIT_ONE("who": {"principals": ["x509:CN=carol"]}, "rights": ["read"])});
     AUTO(reading_end) struct reading reading = reading_of(TAKE(carol), "demo/certified/a");
     ck_shell("cd pki; exec 2>log; " OPENSSL_CA " -revoke carol.pem; " OPENSSL_CA
              " -gencrl >crl.pem;"

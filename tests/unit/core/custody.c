@@ -41,7 +41,7 @@ START_TEST(only_members_get_the_private_keys)
 
     ck_ok(custody_rotate(custody));
     for (uint32_t epoch = 0; epoch <= 3; epoch++) {
-        for (uint8_t who = OWNER; who <= STRANGER; who++)
+        for (uint8_t who = OWNER; who <= (uint8_t)STRANGER; who++)
             ck_fails(who <= MEMBER && epoch >= 1 && epoch <= 2 ? OK : DENIED,
                      open_as(custody, who, epoch));
     }
@@ -140,16 +140,14 @@ START_TEST(an_attestation_covers_its_set_and_every_field_of_its_entry)
 {
     AUTO(custody_free) struct custody *custody = sample();
     struct attestation_bytes bytes = attest(custody, WRITER, 1);
-    struct entry others[] = {entry, entry, entry, entry, entry, entry};
+    struct entry other = entry;
+    void *fields[] = {&other.object, &other.size,    &other.type,
+                      &other.mode,   &other.seconds, &other.nanoseconds};
 
-    others[0].object.bytes[15]++;
-    others[1].size++;
-    others[2].type = ENTRY_LINK;
-    others[3].mode |= 04000;
-    others[4].seconds++;
-    others[5].nanoseconds++;
-    for (size_t i = 0; i < COUNT_OF(others); i++)
-        ck_fails(DENIED, verify(bytes, custody, &others[i]));
+    for (size_t i = 0; i < COUNT_OF(fields); i++, other = entry) {
+        flip_bit(fields[i], 0);
+        ck_fails(DENIED, verify(bytes, custody, &other));
+    }
     for (size_t i = 0; i < sizeof bytes; i++) {
         bytes.bytes[i] ^= 1;
         ck_fails(DENIED, verify(bytes, custody, &entry));

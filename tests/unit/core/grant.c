@@ -96,7 +96,7 @@ START_TEST(a_chain_has_a_greatest_length_and_each_link_a_name)
     struct id first;
     struct id link;
 
-    for (uint8_t i = 0; i < GRANT_LINKS_MAX; i++)
+    for (uint8_t i = 0; i < (uint8_t)GRANT_LINKS_MAX; i++)
         extend(&chain, i == 0 ? ISSUER : i, i + 1, "a");
     ck_ok(grant_decode(buffer_span(&chain), &grant));
     for (size_t i = 0; i < GRANT_LINKS_MAX; i++) {
@@ -158,7 +158,7 @@ static unsigned try_chain(unsigned seed)
     unsigned accepted = 0;
     bool sound = true;
 
-    for (uint8_t i = 0; i < LINKS; i++) {
+    for (uint8_t i = 0; i < (uint8_t)LINKS; i++) {
         AUTO(free_pointer) struct grant *grant = NULL;
         struct power next = draw_power(&state, power);
         uint8_t due = i == 0 ? ISSUER : i;
