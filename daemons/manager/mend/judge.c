@@ -112,7 +112,7 @@ static status judge_group(struct work *work, const struct sites *sites, unsigned
     }
     /* Lost lanes choose first, since they are the ones that put data at risk. */
     for (unsigned turn = 0; turn < 2 * width; turn++) {
-        unsigned i = turn % width;
+        unsigned i = turn < width ? turn : turn - width;
         struct site *now_at = sites_find(sites, segment->disks[first + i]);
         struct site *target;
         if (!((turn < width ? lost : leaving) >> i & 1))
