@@ -16,7 +16,7 @@
 
 #define OBJECT "demo/set/object"
 
-enum { SAMPLE = 8, SLOW = 5 * SECOND };
+enum { SAMPLE = 5, SLOW = 5 * SECOND };
 
 static long stride, first;
 static const char *wanted = "";

@@ -51,13 +51,25 @@ __attribute__((constructor)) static void map_board(void)
     board = page;
 }
 
+/* ASan calls this as a thread starts, and aborts if the allocations inside it fail. */
+static __thread bool starting_thread __attribute__((tls_model("initial-exec")));
+
+int wrap_getattr(pthread_t thread, pthread_attr_t *out) __asm__("pthread_getattr_np");
+int wrap_getattr(pthread_t thread, pthread_attr_t *out)
+{
+    starting_thread = true;
+    int result = ((__typeof__(wrap_getattr) *)dlsym(RTLD_NEXT, "pthread_getattr_np"))(thread, out);
+    starting_thread = false;
+    return result;
+}
+
 static bool is_spared(uintptr_t caller)
 {
     for (const struct library *library = spared; library->name; library++) {
         if (caller >= library->start && caller < library->end)
             return true;
     }
-    return false;
+    return starting_thread;
 }
 
 /* Sets errno if the call is to fail. */
