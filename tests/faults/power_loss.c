@@ -2,7 +2,8 @@
  * usage: power_loss [all]
  *
  * Holds every sync of an operation, and saves what a power cut would leave just before it. Then
- * the cluster is started from each of those images. "all" adds the images of an eager file system.
+ * the cluster is started from each of those images. "all" adds two more operations, and the images
+ * of an eager file system.
  */
 #include "common/system/thread.h"
 #include "tests/faults/platter.h"
@@ -19,7 +20,7 @@ struct scenario {
     version before, after;
     void (*prepare)(void);
     void (*act)(const struct scenario *scenario);
-    bool restores_redundancy;
+    bool restores_redundancy, only_for_all;
 };
 
 static struct recording {
@@ -174,15 +175,17 @@ int main(int argc, char **argv)
 {
     version old = version_of_few_blocks(0), new = version_of_few_blocks(old);
     const struct scenario scenarios[] = {
-        {"a first write", ABSENT, new, NULL, put},
+        {"a first write", ABSENT, new, NULL, put, .only_for_all = true},
         {"a replacement", old, new, NULL, put},
         {"the repair of a missing shard", old, old, delete_shard, repair, true},
-        {"the repair of a short shard", old, old, truncate_shard, repair, true},
+        {"the repair of a short shard", old, old, truncate_shard, repair, true, true},
     };
 
     eager_too = argc > 1 && strcmp(argv[1], "all") == 0;
-    for (size_t i = 0; i < COUNT_OF(scenarios); i++)
-        survives(&scenarios[i]);
+    for (size_t i = 0; i < COUNT_OF(scenarios); i++) {
+        if (eager_too || !scenarios[i].only_for_all)
+            survives(&scenarios[i]);
+    }
     is_lost_without(&scenarios[1], SYNC_SHARD, "a shard");
     is_lost_without(&scenarios[1], SYNC_DIRECTORY, "a directory");
     is_lost_without(&scenarios[0], SYNC_CATALOG, "the catalog's log");
