@@ -139,18 +139,27 @@ status sandbox_allow_reading(struct sandbox *sandbox, const char *path)
     return allow(sandbox, path, ACCESS_READ);
 }
 
-status sandbox_allow_rereading(struct sandbox *sandbox, const char *file)
+static status allow_beside(struct sandbox *sandbox, const char *file)
 {
-    char path[PATH_MAX];
+    char beside[PATH_MAX];
     char directory[PATH_MAX];
 
-    if (!realpath(file, path))
+    TRY(path_beside(beside, file, "."));
+    /* These two hold too much else, so there a file that is replaced takes a restart. */
+    bool wide = !realpath(beside, directory) || strcmp(directory, "/etc") == 0 ||
+                strcmp(directory, "/") == 0;
+    return allow(sandbox, wide ? file : directory, LANDLOCK_ACCESS_FS_READ_FILE);
+}
+
+status sandbox_allow_rereading(struct sandbox *sandbox, const char *file)
+{
+    char target[PATH_MAX];
+
+    if (!realpath(file, target))
         return OK;
     /* If it is a link, either that or what it points to may be replaced. */
-    TRY(path_beside(directory, path, "."));
-    TRY(allow(sandbox, directory, LANDLOCK_ACCESS_FS_READ_FILE));
-    TRY(path_beside(directory, file, "."));
-    return allow(sandbox, directory, LANDLOCK_ACCESS_FS_READ_FILE);
+    TRY(allow_beside(sandbox, target));
+    return allow_beside(sandbox, file);
 }
 
 status sandbox_allow_writing(struct sandbox *sandbox, const char *path)

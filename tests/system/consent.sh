@@ -58,6 +58,20 @@ test_a_group_gives_rights_while_one_is_in_it() {
     exits 3 sheaf group remove demo lab "$alice"
 }
 
+test_groups_from_before_a_handover_count_only_when_the_new_owner_confirms_them() {
+    new_user heir
+    sheaf-admin -q tenant add planted
+    sheaf group add planted staff user:owner
+    sheaf-admin -q tenant set planted --owner user:heir
+    jq -n '{version: 1, conditions: [{name: "staff", effect: "permit", rights: ["read"],
+        who: {groups: ["staff"]}}]}' >staff.json
+    as heir -q create planted/set --policy staff.json
+    as heir put staff.json planted/set/file
+    exits 4 sheaf get planted/set/file -
+    as heir group add planted staff user:owner
+    reads_back planted/set/file staff.json
+}
+
 test_an_attribute_counts_only_from_the_authority_that_is_named() {
     local manager issue=(attribute issue --expires 1h -o)
     prepare managed

@@ -32,7 +32,7 @@ static const char version_1[] =
     TABLE("custody", "dataset BLOB PRIMARY KEY REFERENCES dataset ON DELETE CASCADE, statement BLOB")
 
     /* Facts that policies can ask for, and rights that were passed on. */
-    TABLE("membership", "tenant TEXT REFERENCES tenant, principal TEXT, name TEXT,"
+    TABLE("membership", "tenant TEXT REFERENCES tenant, principal TEXT, name TEXT, keeper TEXT,"
                         "PRIMARY KEY (tenant, principal, name)")
     TABLE("attribute", "principal TEXT, id BLOB, name TEXT, value TEXT, authority BLOB,"
                        "expires INTEGER, revoked INTEGER, PRIMARY KEY (principal, id)")

@@ -2,6 +2,7 @@
 #include "common/base/text.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/rights/audit.h"
+#include "daemons/manager/rights/revocation.h"
 #include "daemons/manager/transfer/lease.h"
 
 struct tenant {
@@ -70,6 +71,19 @@ static status check_handover(struct call *call, const struct tenant *tenant)
     return audit_override(call, tenant->owner);
 }
 
+/* Their groups stop counting until the new owner enters them again. */
+static status void_members_tokens(struct call *call, const char *tenant)
+{
+    AUTO(rows_close)
+    struct rows rows = db_rows(
+        call->db, SQL("SELECT DISTINCT principal FROM membership WHERE tenant = ?1", VAL(tenant)));
+    char principal[PRINCIPAL_SIZE];
+
+    while (ROWS_NEXT(&rows, INTO_TEXT(principal)))
+        TRY(revocation_add_subject(call, principal));
+    return rows.result;
+}
+
 status op_tenant_set(struct call *call)
 {
     char name[NAME_SIZE];
@@ -84,8 +98,10 @@ status op_tenant_set(struct call *call)
     }
     struct tenant after = before;
     TRY(take_changes(call, &after));
-    if (strcmp(after.owner, before.owner) != 0)
+    if (strcmp(after.owner, before.owner) != 0) {
         TRY(check_handover(call, &before));
+        TRY(void_members_tokens(call, name));
+    }
     return db_run(call->db, SQL("UPDATE tenant SET owner = ?2, quota = ?3 WHERE name = ?1",
                                 VAL(name), VAL(after.owner), VAL(after.quota)));
 }

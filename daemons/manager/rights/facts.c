@@ -1,17 +1,34 @@
 /* Loading a principal's groups and attributes. */
 #include "daemons/manager/rights/facts.h"
 
+#include "common/base/text.h"
+
+/*
+ * What an earlier owner of the tenant entered is not established, so it meets no permit and escapes
+ * no forbid. Otherwise an administrator could plant groups in a tenant and then hand it over.
+ */
 static status load_groups(struct call *call, const char *tenant, struct known_facts *known)
 {
     struct facts *facts = &known->facts;
     AUTO(rows_close)
-    struct rows rows =
-        db_rows(call->db, SQL("SELECT name FROM membership WHERE tenant = ?1 AND principal = ?2",
-                              VAL(tenant), VAL(facts->principal)));
+    struct rows rows = db_rows(
+        call->db,
+        SQL("SELECT m.name, keeper = owner FROM membership m JOIN tenant t ON t.name = m.tenant"
+            " WHERE m.tenant = ?1 AND principal = ?2",
+            VAL(tenant), VAL(facts->principal)));
+    char name[NAME_SIZE];
+    bool current;
 
-    for (size_t i = 0; i < GROUPS_MAX && ROWS_NEXT(&rows, INTO_TEXT(known->group_names[i])); i++)
+    facts->groups_known = true;
+    while (ROWS_NEXT(&rows, INTO_TEXT(name), INTO(current))) {
+        size_t i = facts->group_count;
+        if (!current || i == GROUPS_MAX) {
+            facts->groups_known = false;
+            continue;
+        }
+        TEXT_COPY(known->group_names[i], name);
         known->groups[facts->group_count++] = known->group_names[i];
-    facts->groups_known = facts->group_count < GROUPS_MAX || !ROWS_NEXT(&rows);
+    }
     return rows.result;
 }
 

@@ -43,8 +43,10 @@ status op_group_add(struct call *call)
 
     TRY(read_membership(call, &m));
     TRY(account_check_principal(call, m.principal));
-    TRY(db_run(call->db, SQL("INSERT INTO membership VALUES (?1, ?2, ?3) ON CONFLICT DO NOTHING",
-                             VAL(m.tenant), VAL(m.principal), VAL(m.group))));
+    TRY(db_run(call->db,
+               SQL("INSERT INTO membership VALUES (?1, ?2, ?3, ?4) ON CONFLICT (tenant, principal, "
+                   "name) DO UPDATE SET keeper = ?4",
+                   VAL(m.tenant), VAL(m.principal), VAL(m.group), VAL(call->session->principal))));
     TRY(DB_ROW(call->db,
                SQL("SELECT count(*) FROM membership WHERE tenant = ?1 AND principal = ?2",
                    VAL(m.tenant), VAL(m.principal)),
