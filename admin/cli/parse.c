@@ -53,6 +53,11 @@ static status take_long(struct command *command, const char *argument, struct ar
 
 static status take_letters(struct command *command, const char *argument, struct arguments *rest)
 {
+    /* "-offset" is a slip for "--offset", not "-o ffset". */
+    for (size_t id = 0; id < OPTION_COUNT; id++) {
+        if (strcmp(option_table[id].name + 1, argument) == 0)
+            return unknown_option(argument);
+    }
     for (const char *letter = argument + 1; *letter; letter++) {
         size_t id = 0;
         while (id < OPTION_COUNT && option_table[id].letter != *letter)

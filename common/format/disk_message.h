@@ -25,6 +25,7 @@ struct shard_name {
     uint8_t lane;
 };
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): in the order of the wire */
 struct disk_request {
     enum disk_op op;
     uint8_t slot;

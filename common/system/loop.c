@@ -99,6 +99,7 @@ void watch_init(struct watch *watch, struct loop *loop, int fd, event_callback_f
 {
     event_assign(&watch->readable, loop->base, fd, EV_READ | EV_PERSIST, ready, argument);
     event_assign(&watch->writable, loop->base, fd, EV_WRITE | EV_PERSIST, ready, argument);
+    event_assign(&watch->poked, loop->base, -1, 0, ready, argument);
     watch->wanted = 0;
 }
 
@@ -120,13 +121,14 @@ status watch_set(struct watch *watch, bool read, bool write)
 
 void watch_poke(struct watch *watch)
 {
-    event_active(&watch->readable, EV_READ, 0);
+    event_active(&watch->poked, EV_TIMEOUT, 0);
 }
 
 void watch_stop(struct watch *watch)
 {
     event_del(&watch->readable);
     event_del(&watch->writable);
+    event_del(&watch->poked);
     watch->wanted = 0;
 }
 

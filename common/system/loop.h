@@ -34,6 +34,7 @@ void loop_close(struct loop *loop);
 /* Calls `ready` when a socket can be read or written, as asked, or when poked. */
 struct watch {
     struct event readable, writable;
+    struct event poked; /* apart, since libevent does not add an event that is active */
     short wanted;
 };
 

@@ -113,7 +113,7 @@ status call_run(struct call *call, enum durability durability, handler *work)
     call->db = call->manager->db;
     call->now = clock_wall();
     call->limits = (struct limits){NO_LIMIT, NO_LIMIT, DELEGATE_MAX, false};
-    call->until = call->session ? call->session->until : NEVER;
+    call->until = NEVER;
     call->chain_open = call->news = false;
 
     TRY(db_begin(call->db, durability));
@@ -161,6 +161,7 @@ static status check_role(struct call *call)
 static status decide_and_act(struct call *call)
 {
     TRY(check_role(call));
+    call->until = call->session->until;
     TRY(call->operation->run(call));
     return call->operation->quiet ? OK : audit_request(call, OK);
 }

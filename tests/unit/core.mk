@@ -10,6 +10,7 @@ core_tests = \
 	tests/unit/core/grant \
 	tests/unit/core/key_file \
 	tests/unit/core/layout \
+	tests/unit/core/loop \
 	tests/unit/core/ledger \
 	tests/unit/core/message \
 	tests/unit/core/name \
@@ -37,6 +38,7 @@ tests_unit_core_gcm_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_grant_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_key_file_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_layout_LDADD = $(CORE_TEST_LIBS)
+tests_unit_core_loop_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_ledger_LDADD = $(DISK_TEST_LIBS)
 tests_unit_core_message_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_name_LDADD = $(CORE_TEST_LIBS)

@@ -68,8 +68,9 @@ struct rows db_rows(struct db *db, struct query query)
     struct rows rows = {db};
 
     rows.result = prepare(db, query.sql, &rows.statement);
-    if (rows.result == OK &&
-        (size_t)sqlite3_bind_parameter_count(rows.statement->prepared) != query.count)
+    if (!rows.statement)
+        return rows;
+    if ((size_t)sqlite3_bind_parameter_count(rows.statement->prepared) != query.count)
         rows.result = fail(FAILED, "the wrong number of values for \"%s\"", query.sql);
     for (size_t i = 0; rows.result == OK && i < query.count; i++) {
         if (bind(rows.statement->prepared, (int)i + 1, query.values[i]) != SQLITE_OK)
@@ -99,7 +100,7 @@ static status read_column(sqlite3_stmt *prepared, int column, struct slot slot)
 
 bool rows_next(struct rows *rows, const struct slot *slots, size_t count)
 {
-    if (rows->result != OK)
+    if (rows->result != OK || !rows->statement)
         return false;
     int code = sqlite3_step(rows->statement->prepared);
     if (code != SQLITE_ROW && code != SQLITE_DONE)
