@@ -1,7 +1,11 @@
 /* The pool of chunks, in classes a little above each power of two to leave room for tags. */
 #include "libclient/engine/chunk.h"
 
-#define SPARE_MAX (24 * MIB)
+/*
+ * Up to this size the pool frees nothing. It is above a reader's whole window: chunks that came
+ * and went would fragment the heap, and cost their page faults each time.
+ */
+#define POOL_SIZE (48 * MIB)
 
 static size_t capacity_of(unsigned size_class)
 {
@@ -13,11 +17,23 @@ static struct chunk *take_spare(struct chunk_pool *pool, unsigned size_class)
 {
     LOCKED(&pool->lock);
     struct chunk *chunk = pool->spare[size_class];
-    if (chunk) {
+    if (chunk)
         pool->spare[size_class] = chunk->next;
-        pool->spare_bytes -= chunk->capacity;
-    }
     return chunk;
+}
+
+static void destroy(struct chunk *chunk)
+{
+    chunk->pool->bytes -= chunk->capacity;
+    free(chunk);
+}
+
+static void shrink(struct chunk_pool *pool, size_t bytes)
+{
+    for (unsigned size_class = 0; size_class < CHUNK_CLASSES; size_class++) {
+        for (struct chunk *chunk; pool->bytes > bytes && (chunk = take_spare(pool, size_class));)
+            destroy(chunk);
+    }
 }
 
 status chunk_new(struct chunk_pool *pool, size_t size, struct chunk **chunk)
@@ -29,10 +45,13 @@ status chunk_new(struct chunk_pool *pool, size_t size, struct chunk **chunk)
     }
 
     struct chunk *made = take_spare(pool, size_class);
-    if (!made)
+    if (!made) {
+        shrink(pool, POOL_SIZE - capacity_of(size_class)); /* spares of other sizes make way */
         made = aligned_alloc(_Alignof(struct chunk), sizeof *made + capacity_of(size_class));
-    if (!made)
-        return fail_memory();
+        if (!made)
+            return fail_memory();
+        pool->bytes += capacity_of(size_class);
+    }
     *made = (struct chunk){pool, NULL, 1, size_class, capacity_of(size_class)};
     *chunk = made;
     return OK;
@@ -53,19 +72,15 @@ void chunk_release(struct chunk **chunk)
 
     struct chunk_pool *pool = held->pool;
     LOCKED(&pool->lock);
-    if (pool->spare_bytes + held->capacity > SPARE_MAX) {
-        free(held);
+    if (pool->bytes > POOL_SIZE) {
+        destroy(held);
         return;
     }
     held->next = pool->spare[held->size_class];
     pool->spare[held->size_class] = held;
-    pool->spare_bytes += held->capacity;
 }
 
 void chunk_pool_empty(struct chunk_pool *pool)
 {
-    for (unsigned size_class = 0; size_class < CHUNK_CLASSES; size_class++) {
-        for (struct chunk *chunk; (chunk = take_spare(pool, size_class));)
-            free(chunk);
-    }
+    shrink(pool, 0);
 }

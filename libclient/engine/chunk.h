@@ -11,7 +11,7 @@ enum { CHUNK_CLASSES = 13 };
 struct chunk_pool {
     pthread_mutex_t lock;
     struct chunk *spare[CHUNK_CLASSES];
-    size_t spare_bytes;
+    atomic_size_t bytes; /* of all its chunks, spare or in use */
 };
 
 struct chunk {

@@ -53,7 +53,7 @@ race_on_links() {
     heading "links: stripe over $1 x 400 Mbit/s"
     enter put put linked_put
     enter get get linked_get
-    rounds=3 race MB/s "$(stat -c %s payload)"
+    rounds=1 race MB/s "$(stat -c %s payload)" # the links set the pace, so rounds hardly differ
     tc qdisc del dev lo root
     for what in put get; do
         verdict "${figure[$what]} >= 0.95 * $links" \
