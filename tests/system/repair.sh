@@ -167,6 +167,23 @@ test_a_second_copy_stays_while_the_first_is_in_doubt() {
     reads_back "$name" data
 }
 
+# Both servers are surveyed at once, and either may report first.
+test_a_second_copy_outlives_the_unnoticed_loss_of_the_first() {
+    local holder other
+    own_cluster --disks 2
+    for _ in {1..4}; do
+        store stripe 1000
+        holder=$(server_of "${lanes[0]}")
+        other=$(daemons | grep ^disk | grep -vx "$holder")
+        install -D "${lanes[0]}" "${lanes[0]/\/$holder\//\/$other\/}"
+        lose "${lanes[0]}"
+        sheaf-admin repair --wait
+        reads_back "$name" data
+        sheaf rm "$name"
+        sheaf-admin gc --wait
+    done
+}
+
 test_a_degraded_write_is_completed() {
     signal KILL disk4
     store parity:4+2 $((2 * MiB))

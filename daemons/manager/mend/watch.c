@@ -109,6 +109,20 @@ static status take_finding(struct call *call, const struct finding *found)
     return chore_add(call, &shard->segment, state == SHARD_SOUND ? CHORE_VERIFY : CHORE_LOOK);
 }
 
+/* A second copy of a lost shard may be the only one. It is surveyed again, to take the place. */
+static status reprieve_second_copies(struct call *call, const char *disk)
+{
+    bool any;
+
+    TRY(db_exists(
+        call->db,
+        SQL("DELETE FROM deletion WHERE disk <> ?1 AND (segment, lane) IN"
+            " (SELECT segment, lane FROM shard WHERE disk = ?1 AND state = ?2) RETURNING 1",
+            VAL(disk), VAL((int)SHARD_MISSING)),
+        &any));
+    return any ? survey_order(call, "", false) : OK;
+}
+
 static status conclude(struct call *call, const char *disk, uint64_t number)
 {
     bool any;
@@ -119,9 +133,11 @@ static status conclude(struct call *call, const char *disk, uint64_t number)
                       " AND segment NOT IN (SELECT id FROM segment WHERE stored = 0) RETURNING 1",
                       VAL(disk), VAL(number), VAL((int)SHARD_MISSING)),
                   &any));
-    if (any)
-        log_event("%s has lost shards, which will be repaired", disk);
-    return any ? chores_add_of_disk(call, disk) : OK;
+    if (!any)
+        return OK;
+    log_event("%s has lost shards, which will be repaired", disk);
+    TRY(reprieve_second_copies(call, disk));
+    return chores_add_of_disk(call, disk);
 }
 
 status survey_take(struct call *call, const char *disk, const json_t *report)

@@ -157,14 +157,18 @@ static status put_revocations(struct call *call, bool *complete)
     return MESSAGE_PUT(call->reply, {"serial", VAL(serial)}, {"complete", VAL(*complete)});
 }
 
+/* A second copy waits while a survey that is due has yet to find the first. */
 static status put_deletions(struct call *call, json_t *list)
 {
     AUTO(rows_close)
-    struct rows rows =
-        db_rows(call->db, SQL("SELECT tenant, segment, lane FROM deletion"
-                              " WHERE disk = ?1 ORDER BY tenant, segment, lane LIMIT ?2 OFFSET ?3",
-                              VAL(call->session->presence.name), VAL(DELETIONS_AT_ONCE),
-                              VAL(call->session->presence.deletions_skipped)));
+    struct rows rows = db_rows(
+        call->db, SQL("SELECT tenant, segment, lane FROM deletion WHERE disk = ?1"
+                      " AND NOT EXISTS (SELECT 1 FROM shard s JOIN disk d ON d.name = s.disk"
+                      " WHERE s.segment = deletion.segment AND s.lane = deletion.lane"
+                      " AND s.seen < d.survey)"
+                      " ORDER BY tenant, segment, lane LIMIT ?2 OFFSET ?3",
+                      VAL(call->session->presence.name), VAL(DELETIONS_AT_ONCE),
+                      VAL(call->session->presence.deletions_skipped)));
     char tenant[NAME_SIZE];
     struct shard_name shard;
 
