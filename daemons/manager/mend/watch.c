@@ -60,12 +60,13 @@ static status take_stray(struct call *call, const struct finding *found,
     const struct shard_name *shard = &found->shard;
     bool busy;
 
+    /* A repair under way does not hide the copy of a missing shard: it may be bound to fail. */
     TRY(db_exists(call->db,
-                  SQL("SELECT 1 FROM move WHERE segment = ?1 AND lane = ?2 AND disk = ?3 UNION ALL"
-                      " SELECT 1 FROM deletion WHERE disk = ?3 AND tenant = ?4 AND segment = ?1 "
-                      "AND lane = ?2",
+                  SQL("SELECT 1 FROM move WHERE segment = ?1 AND lane = ?2 AND disk = ?3 AND ?5"
+                      " UNION ALL SELECT 1 FROM deletion WHERE disk = ?3 AND tenant = ?4"
+                      " AND segment = ?1 AND lane = ?2",
                       VAL_RAW(shard->segment), VAL(shard->lane), VAL(found->disk),
-                      VAL(found->tenant)),
+                      VAL(found->tenant), VAL((int)(record->state != SHARD_MISSING))),
                   &busy));
     if (busy)
         return OK;
