@@ -20,9 +20,11 @@ SHEAF_NEED([SODIUM], [libsodium >= 1.0.18], [libsodium-dev])
 SHEAF_NEED([JANSSON], [jansson >= 2.14], [libjansson-dev])
 SHEAF_NEED([ISAL], [libisal >= 2.30], [libisal-dev])
 SHEAF_NEED([EVENT], [libevent_core >= 2.1], [libevent-dev])
+SHEAF_NEED([EVHTTP], [libevent_extra >= 2.1], [libevent-dev])
 SHEAF_NEED([GSSAPI], [krb5-gssapi], [libkrb5-dev])
 SHEAF_NEED([SECCOMP], [libseccomp >= 2.5], [libseccomp-dev])
 SHEAF_NEED([SQLITE], [sqlite3 >= 3.37], [libsqlite3-dev])
+SHEAF_NEED([LIBPQ], [libpq >= 13], [libpq-dev])
 AS_IF([test -n "$sheaf_missing"], [AC_MSG_ERROR([these libraries are missing:$sheaf_missing])])
 
 PKG_CHECK_MODULES([CHECK], [check >= 0.15], [],

@@ -2,7 +2,8 @@ bin_PROGRAMS += bin/sheaf-diskd bin/sheaf-managerd
 noinst_LTLIBRARIES += libdaemon.la libdisk.la libmanager.la
 DAEMON_LIBS = libdaemon.la libpolicy.la libsecurity.la libcommon.la
 
-libdaemon_la_SOURCES = daemons/daemon.c daemons/daemon.h
+libdaemon_la_LIBADD = $(EVHTTP_LIBS)
+libdaemon_la_SOURCES = daemons/daemon.c daemons/daemon.h daemons/monitor.c daemons/monitor.h
 
 bin_sheaf_diskd_SOURCES = daemons/disk/main.c
 bin_sheaf_diskd_LDADD = libdisk.la $(DAEMON_LIBS)
@@ -10,6 +11,7 @@ libdisk_la_SOURCES = \
 	daemons/disk/gate.c daemons/disk/gate.h \
 	daemons/disk/heartbeat.c \
 	daemons/disk/ledger.c daemons/disk/ledger.h \
+	daemons/disk/metrics.c daemons/disk/metrics.h \
 	daemons/disk/serve/connection.c daemons/disk/serve/connection.h \
 	daemons/disk/serve/read.c \
 	daemons/disk/serve/request.c \
@@ -27,7 +29,7 @@ libdisk_la_SOURCES = \
 
 bin_sheaf_managerd_SOURCES = daemons/manager/main.c
 bin_sheaf_managerd_LDADD = libmanager.la libclient.la $(DAEMON_LIBS)
-libmanager_la_LIBADD = $(SQLITE_LIBS)
+libmanager_la_LIBADD = $(SQLITE_LIBS) $(LIBPQ_LIBS)
 libmanager_la_SOURCES = \
 	daemons/manager/catalog/db.c daemons/manager/catalog/db.h \
 	daemons/manager/catalog/schema.c daemons/manager/catalog/schema.h \
@@ -45,6 +47,7 @@ libmanager_la_SOURCES = \
 	daemons/manager/mend/repair.c \
 	daemons/manager/mend/rewrite.c \
 	daemons/manager/mend/watch.c daemons/manager/mend/watch.h \
+	daemons/manager/metrics.c daemons/manager/metrics.h \
 	daemons/manager/ops/accounts.c \
 	daemons/manager/ops/consent/attributes.c \
 	daemons/manager/ops/consent/grants.c \

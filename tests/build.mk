@@ -28,6 +28,7 @@ system_tests = \
 	tests/system/audit.sh \
 	tests/system/tools.sh \
 	tests/system/secrecy.sh \
+	tests/system/metrics.sh \
 	tests/system/catalog.sh \
 	tests/system/demo.sh
 TESTS += $(system_tests)

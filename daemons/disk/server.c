@@ -121,6 +121,7 @@ static void on_tick(evutil_socket_t fd, short what, void *argument)
     (void)fd, (void)what;
     connections_sweep(server);
     scheduler_sweep(&server->scheduler, clock_steady());
+    metrics_tick(server);
     ignore(event_add(&server->accepting, NULL)); /* tried again at each tick */
 }
 
@@ -143,6 +144,7 @@ static status start(struct server *server, int signal_fd)
     TRY(endpoint_new(server->identity, (struct span){0}, &server->endpoint));
     TRY(store_open(&server->store, &server->settings, identity_public(server->identity)));
     TRY(net_listen(server->settings.listen, &server->listener));
+    TRY(monitor_open(server->settings.metrics, &server->monitor));
     TRY(sandbox_drop_privilege(server->settings.user, server->store.disks->path));
     TRY(loop_open(&server->loop));
     scheduler_init(&server->scheduler, &server->loop, server->store.count * 2 * DISK_WORKERS);
@@ -160,11 +162,14 @@ static status start(struct server *server, int signal_fd)
     TRY(timer_set(&server->ticking, SECOND));
     TRY(confine(server));
     TRY(store_start(&server->store));
-    return apply(server, &server->settings);
+    TRY(apply(server, &server->settings));
+    metrics_tick(server);
+    return monitor_start(server->monitor, disk_probes, server);
 }
 
 static void stop(struct server *server)
 {
+    monitor_close(&server->monitor);
     if (server->stop_fd >= 0)
         eventfd_write(server->stop_fd, 1);
     for (size_t i = 0; i < server->patron_count; i++)

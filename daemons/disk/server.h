@@ -3,6 +3,7 @@
 
 #include "daemons/disk/gate.h"
 #include "daemons/disk/ledger.h"
+#include "daemons/disk/metrics.h"
 #include "daemons/disk/serve/scheduler.h"
 #include "daemons/disk/store/disk.h"
 #include "security/channel/endpoint.h"
@@ -37,6 +38,8 @@ struct server {
     struct store store;
     struct id run; /* drawn at each start, after which anything may have become of the disks */
     int stop_fd;   /* readable once the server is stopping */
+    struct monitor *monitor;
+    struct tally tally;
 
     /* The rest belongs to the event loop's thread. */
     struct loop loop;

@@ -21,7 +21,7 @@ status settings_load(const char *path, struct settings *settings)
         &file, {"version", AS_NUMBER(version, 1, 1), REQUIRED},
         {"listen", AS_ADDRESS(settings->listen), REQUIRED},
         {"advertise", AS_ADDRESS(settings->advertise)}, {"user", AS_TEXT(settings->user)},
-        {"key", AS_PATH(settings->key), REQUIRED},
+        {"metrics", AS_ADDRESS(settings->metrics)}, {"key", AS_PATH(settings->key), REQUIRED},
         {"agreement", AS_PATH(settings->agreement), REQUIRED},
         {"data", AS_LIST(config_path, settings->data, settings->data_count), REQUIRED, NOT_EMPTY},
         {"managers", AS_LIST(read_manager, settings->managers, settings->manager_count),

@@ -14,6 +14,7 @@ struct manager_setting {
 struct settings {
     char listen[ADDRESS_SIZE];
     char advertise[ADDRESS_SIZE];
+    char metrics[ADDRESS_SIZE]; /* or "" */
     char user[NAME_SIZE];
     char key[PATH_MAX];
     char agreement[PATH_MAX];

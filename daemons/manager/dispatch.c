@@ -99,6 +99,7 @@ const struct operation operations[] = {
 };
 /* clang-format on */
 const size_t operation_count = COUNT_OF(operations);
+_Static_assert(COUNT_OF(operations) <= OPERATIONS_MAX, "the tally has room for each operation");
 
 void call_detail(struct call *call, const char *format, ...)
 {
@@ -130,9 +131,10 @@ static status find_operation(const json_t *request, const struct operation **ope
 
     TRY(MESSAGE_GET(request, {"op", INTO_TEXT(name)}));
     for (size_t i = 0; i < operation_count; i++) {
-        *operation = &operations[i];
-        if (strcmp(operations[i].name, name) == 0)
+        if (strcmp(operations[i].name, name) == 0) {
+            *operation = &operations[i];
             return OK;
+        }
     }
     return fail(INVALID, "this manager does not know the request \"%s\"", name);
 }
@@ -220,12 +222,26 @@ static status perform(struct call *call)
     return operation->after ? operation->after(call) : OK;
 }
 
+static void count_request(const struct call *call, status result, int64_t began)
+{
+    struct tally *tally = &call->manager->tally;
+
+    outcomes_count(&tally->replies, result);
+    if (!call->operation)
+        return;
+    tally->operations[call->operation - operations].count++;
+    tally->operations[call->operation - operations].milliseconds +=
+        (uint64_t)(clock_steady() - began);
+}
+
 json_t *dispatch(struct session *session, const json_t *request)
 {
     json_auto_t *reply = json_object();
     struct call call = {session->manager, .session = session, .request = request, .reply = reply};
 
+    int64_t began = clock_steady();
     status result = perform(&call);
+    count_request(&call, result, began);
     if (result == FAILED)
         log_limited("a request of %s failed: %s", net_host_text(&session->peer).text, error_text());
     return result == OK ? TAKE(reply) : reply_of_failure(result);

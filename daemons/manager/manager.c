@@ -141,7 +141,7 @@ static status serve(struct manager *manager, const char *config_path, int listen
         if (signal == SIGNAL_STOP)
             return OK;
         if (signal == SIGNAL_RELOAD && reload(manager, config_path) == OK)
-            log_event("reloaded the config; listen, state and user change only with a restart");
+            log_event("reloaded the config; its addresses, state and user take a restart");
         else if (signal == SIGNAL_RELOAD)
             log_event("keeping the old config: %s", error_text());
         if (ready > 0 && watched[0].revents)
@@ -202,6 +202,7 @@ static void manager_close(struct manager *manager)
     for (reap_sessions(manager); manager->session_count > 0; reap_sessions(manager))
         pthread_cond_wait(&manager->changed, &manager->lock);
     access_forget(manager);
+    json_decref(manager->tally.census);
     logins_free(&manager->logins);
     db_close(&manager->db);
     endpoint_free(&manager->endpoint);
@@ -221,6 +222,7 @@ status manager_run(const char *config_path)
                               .chores = PTHREAD_COND_INITIALIZER};
     AUTO(mender_stop) struct mender *mender = NULL;
     AUTO(close_descriptor) int listener = -1;
+    AUTO(monitor_close) struct monitor *monitor = NULL;
 
     TAILQ_INIT(&manager.presences);
     TAILQ_INIT(&manager.sessions);
@@ -228,10 +230,12 @@ status manager_run(const char *config_path)
     TRY(settings_load(config_path, &manager.settings));
     TRY(directory_lock(manager.settings.state, &state_lock));
     TRY(net_listen(manager.settings.listen, &listener));
+    TRY(monitor_open(manager.settings.metrics, &monitor));
     TRY(sandbox_drop_privilege(manager.settings.user, manager.settings.state));
     TRY(open_state(&manager));
     TRY(confine(&manager.settings, config_path));
     TRY(mender_start(&manager, &mender));
+    TRY(monitor_start(monitor, manager_probes, &manager));
 
     log_event("serving on %s", manager.settings.listen);
     TRY(serve(&manager, config_path, listener, signal_fd));

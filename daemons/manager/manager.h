@@ -6,6 +6,7 @@
 #include "common/system/thread.h"
 #include "daemons/manager/catalog/db.h"
 #include "daemons/manager/keyring.h"
+#include "daemons/manager/metrics.h"
 #include "daemons/manager/settings.h"
 #include "policy/agreement.h"
 #include "policy/policy.h"
@@ -48,6 +49,7 @@ struct presence {
 struct manager {
     int stop_fd; /* readable once the manager is stopping */
     int64_t started;
+    struct tally tally;
 
     pthread_mutex_t lock;
     pthread_cond_t changed;           /* a session has ended, or a disk server was heard */
@@ -67,7 +69,8 @@ struct manager {
     struct stakes *stakes[STAKES_CACHED];
     TAILQ_HEAD(, presence) presences;
     TAILQ_HEAD(, session) sessions;
-    size_t session_count, stranger_count;
+    _Atomic size_t session_count; /* the monitor reads it without the lock */
+    size_t stranger_count;
 };
 
 enum role {

@@ -37,15 +37,15 @@ status settings_load(const char *path, struct settings *settings)
                                   .repair_after = (int64_t)10 * MINUTE,
                                   .scrub_every = (int64_t)30 * 24 * 60 * MINUTE};
     TRY(config_load(path, &file));
-    TRY(CONFIG_READ(&file, {"version", AS_NUMBER(version, 1, 1), REQUIRED},
-                    {"listen", AS_ADDRESS(settings->listen), REQUIRED},
-                    {"state", AS_PATH(settings->state), REQUIRED},
-                    {"user", AS_TEXT(settings->user)},
-                    {"kerberos", AS(read_kerberos, settings->kerberos)},
-                    {"x509", AS(read_x509, settings->x509)},
-                    {"repair_after", AS_DURATION(settings->repair_after)},
-                    {"scrub_every", AS_DURATION(settings->scrub_every)},
-                    {"token_lifetime", AS(read_lifetime, settings->token_lifetime)}));
+    TRY(CONFIG_READ(
+        &file, {"version", AS_NUMBER(version, 1, 1), REQUIRED},
+        {"listen", AS_ADDRESS(settings->listen), REQUIRED},
+        {"metrics", AS_ADDRESS(settings->metrics)}, {"state", AS_PATH(settings->state), REQUIRED},
+        {"user", AS_TEXT(settings->user)}, {"kerberos", AS(read_kerberos, settings->kerberos)},
+        {"x509", AS(read_x509, settings->x509)},
+        {"repair_after", AS_DURATION(settings->repair_after)},
+        {"scrub_every", AS_DURATION(settings->scrub_every)},
+        {"token_lifetime", AS(read_lifetime, settings->token_lifetime)}));
     if (settings->scrub_every < SECOND)
         return config_fail(&file, "scrub_every is at least 1s");
     TRY(text_format(settings->catalog, PATH_MAX, "%s/catalog.sqlite", settings->state));

@@ -10,6 +10,7 @@
 
 struct settings {
     char listen[ADDRESS_SIZE];
+    char metrics[ADDRESS_SIZE]; /* or "" */
     char state[PATH_MAX];
     char user[NAME_SIZE];
     int64_t token_lifetime;

@@ -152,6 +152,15 @@ static bool has_body(const struct job *job)
     return job->request.op == DISK_READ && job->code == OK;
 }
 
+static void count_reply(struct tally *tally, const struct job *job)
+{
+    if (job->request.id == DISK_STILL_WAITING)
+        return;
+    outcomes_count(&tally->replies, job->code);
+    if (job->code == OK)
+        *(has_body(job) ? &tally->read_bytes : &tally->written_bytes) += job->request.length;
+}
+
 static status begin_reply(struct connection *connection)
 {
     AUTO(buffer_free) struct buffer frame = {0};
@@ -164,6 +173,7 @@ static status begin_reply(struct connection *connection)
     /* A reader that stalls must not keep what it asked for before a revocation. */
     if (has_body(job))
         job_judge(job, gate_recheck(job->pass, &job->request));
+    count_reply(&connection->server->tally, job);
     disk_reply_encode(
         &frame, &(struct disk_reply){
                     job->request.id, job->code, job->stale, {job->detail, job->detail_length}});
