@@ -2,6 +2,7 @@ noinst_LTLIBRARIES += libadmin.la
 libadmin_la_SOURCES = \
 	admin/cli/audit.c admin/cli/audit.h \
 	admin/cli/command.c admin/cli/command.h \
+	admin/cli/complete.c \
 	admin/cli/help.c \
 	admin/cli/interrupt.c admin/cli/interrupt.h \
 	admin/cli/option.c admin/cli/option.h \
@@ -46,3 +47,14 @@ bin_sheaf_admin_SOURCES = \
 	admin/sheaf-admin/status.c \
 	admin/sheaf-admin/upkeep.c \
 	admin/sheaf-admin/verbs.h
+
+# bash-completion looks for a file by the name of the command.
+bashcompletiondir = $(datadir)/bash-completion/completions
+bashcompletion_DATA = admin/completion/sheaf admin/completion/sheaf-admin
+zshcompletiondir = $(datadir)/zsh/site-functions
+dist_zshcompletion_DATA = admin/completion/_sheaf
+EXTRA_DIST += admin/completion/sheaf.bash
+CLEANFILES += $(bashcompletion_DATA)
+
+$(bashcompletion_DATA): admin/completion/sheaf.bash
+	$(AM_V_GEN)$(MKDIR_P) $(@D) && cat $(srcdir)/admin/completion/sheaf.bash >$@

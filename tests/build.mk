@@ -29,6 +29,8 @@ system_tests = \
 	tests/system/tools.sh \
 	tests/system/secrecy.sh \
 	tests/system/metrics.sh \
+	tests/system/completion.sh \
+	tests/system/addresses.sh \
 	tests/system/catalog.sh \
 	tests/system/demo.sh
 TESTS += $(system_tests)

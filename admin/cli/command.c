@@ -90,6 +90,11 @@ static status run(struct command *command, const struct tool *tool, int argc, ch
 {
     TRY(interrupt_setup());
     TRY(sandbox_hide_memory());
+    /* Not in the option table: it is for admin/completion, and the rest need not parse. */
+    if (strcmp(argv[1], "--complete") == 0) {
+        command_complete(tool, argv + 2, (size_t)argc - 2, stdout);
+        return output_finish();
+    }
     TRY(command_parse(tool, argc, argv, command));
     output_style.json = command_has(command, OPTION_JSON);
     output_style.quiet = command_has(command, OPTION_QUIET);

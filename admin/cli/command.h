@@ -49,6 +49,12 @@ const char *verb_in_group(const struct verb *verb, const char *group);
 
 void command_help(const struct command *command, FILE *out);
 
+/*
+ * Prints what may stand for the last of `words`, which follow the tool's name. Each line is
+ * "word<TAB>WORD<TAB>SUMMARY", "files" or "directories". After "--option=", a WORD is the value.
+ */
+void command_complete(const struct tool *tool, char *const *words, size_t count, FILE *out);
+
 static inline bool command_has(const struct command *command, enum option_id id)
 {
     return command->options[id] != NULL;
