@@ -24,4 +24,5 @@ include libclient/build.mk
 include daemons/build.mk
 include admin/build.mk
 include man/build.mk
+include debian/build.mk
 include tests/build.mk
