@@ -6,6 +6,7 @@ AM_CPPFLAGS = -include config.h -I$(top_srcdir) $(OPENSSL_CFLAGS) $(SODIUM_CFLAG
 	$(SECCOMP_CFLAGS) $(EVHTTP_CFLAGS) $(LIBPQ_CFLAGS) $(CHECK_CFLAGS)
 AM_CFLAGS = -std=gnu11 -pthread $(WARN_CFLAGS) $(HARDEN_CFLAGS)
 AM_LDFLAGS = $(HARDEN_LDFLAGS)
+LTCOMPILE = $(SHELL) $(top_srcdir)/m4/compile-pic $@ $(COMPILE)
 
 bin_PROGRAMS =
 noinst_PROGRAMS =
@@ -15,7 +16,7 @@ check_LTLIBRARIES =
 dist_man_MANS =
 TESTS =
 CLEANFILES =
-EXTRA_DIST = LICENSE docs
+EXTRA_DIST = LICENSE docs m4/compile-pic
 
 include common/build.mk
 include security/build.mk

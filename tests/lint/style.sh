@@ -20,7 +20,7 @@ test_c_is_formatted() {
 test_shell_scripts_pass_shellcheck() {
     cd "$top"
     grep -rlE '^(#!.*bash|# shellcheck shell=bash)$' bootstrap .ci tests |
-        xargs shellcheck --external-sources --format=gcc
+        xargs shellcheck --external-sources --format=gcc m4/compile-pic
 }
 
 test_manual_pages_pass_mandoc() {
