@@ -5,6 +5,8 @@ TEST_EXTENSIONS = .sh
 AM_TESTS_ENVIRONMENT = export SHEAF_BUILD='$(abs_top_builddir)';
 
 # The slowest come first, so that a parallel run ends evenly.
+include tests/faults/build.mk
+
 system_tests = \
 	tests/system/trees.sh \
 	tests/system/sizes.sh \
@@ -43,7 +45,6 @@ include tests/unit/core.mk
 include tests/unit/policy.mk
 include tests/unit/admin.mk
 include tests/protocol/build.mk
-include tests/faults/build.mk
 
 EXTRA_DIST += bootstrap .clang-format .clang-tidy \
 	tests/build-in tests/check tests/demo tests/harness.sh tests/release.sh \

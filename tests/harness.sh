@@ -73,13 +73,21 @@ never() {
     ((status == 1)) || fail "expected exit 1, got $status: $*"
 }
 
-# eventually COMMAND...: the command succeeds within half a minute.
+# eventually COMMAND...: the command succeeds within half a minute. A costly command is tried less
+# often, or it would take the processor from what it waits for.
 eventually() {
-    local deadline=$((SECONDS + 30))
-    until "$@"; do
+    local deadline=$((SECONDS + 30)) began pause
+    until began=${EPOCHREALTIME/./} && "$@"; do
         ((SECONDS < deadline)) || fail "gave up waiting for: $*" || return
-        sleep 0.05
+        pause=$((2 * (${EPOCHREALTIME/./} - began) / 1000))
+        sleep "$((pause < 50 ? 50 : pause > 500 ? 500 : pause))e-3"
     done
+}
+
+# skip REASON: ends a case that this machine cannot run.
+skip() {
+    echo "$*" >"$work/skipped"
+    exit 0
 }
 
 # no_sanitizer_report FILE...
@@ -103,10 +111,11 @@ show_failure() {
 
 # report NAME STATUS: prints one result, and the log if it failed. Sanitizers overrule STATUS.
 report() {
-    local reports
+    local reports directive=
     count=$((count + 1))
+    [[ ! -e $work/skipped ]] || { directive=" # SKIP $(<"$work/skipped")" && rm "$work/skipped"; }
     if reports=$(no_sanitizer_report "$work/log" 2>&1) && (($2 == 0)); then
-        echo "ok $count - ${1//_/ }"
+        echo "ok $count - ${1//_/ }$directive"
     else
         echo "not ok $count - ${1//_/ }"
         if [[ $reports ]]; then echo "$reports"; else tail -n 40 "$work/log"; fi | sed 's/^/# /'

@@ -93,7 +93,7 @@ test_the_disk_owner_sees_use_by_tenant_without_the_manager() {
 
 # The file system is a small one that only the disk server sees.
 test_a_full_disk_refuses_and_can_be_read_and_emptied() {
-    unshare -rm true || return 0
+    unshare -rm true || skip 'user namespaces are refused'
     own_cluster --disks 1
     signal TERM disk1
     # shellcheck disable=SC2016 # for the inner shell
