@@ -4,8 +4,8 @@
 # shellcheck source=tests/system/upkeep.sh
 source "$(dirname "$0")/upkeep.sh"
 
-# beside_a_reader COMMAND...: the object is larger than the reader's window, so most of it is
-# fetched after the command, by a plan from before it.
+# beside_a_reader COMMAND...: the object is larger than the reader's window, or its readers are
+# paced, so some of it is fetched after the command, by a plan from before it.
 beside_a_reader() {
     sheaf get "$name" - | {
         head -c "$MiB"
@@ -13,6 +13,36 @@ beside_a_reader() {
         sheaf-admin gc --wait >&2
         cat
     } | cmp - data
+}
+
+# A client that keeps to a rate fetches little ahead.
+pace_readers() {
+    sheaf -q policy set "$set" - <<<'{"version": 1, "conditions": [
+        {"effect": "require", "rights": ["read"], "limits": {"rate": "4MB/s"}}]}'
+}
+
+# store_with_ballast SIZE: $name, a copy of ./data, shares ./lanes with the larger $ballast.
+store_with_ballast() {
+    set=$(new_set stripe --keys owner)
+    name=$set/tree/data ballast=$set/tree/ballast
+    mkdir tree
+    random_file data "$1"
+    cp data tree
+    random_file tree/ballast $(($1 + MiB))
+    shards_made_by sheaf put -r tree "$set/tree" >lanes
+}
+
+lanes_are_gone() {
+    never grep -Ff lanes <(shards)
+}
+
+# crash_manager_amid TABLE [CONDITION]: while that row shows work that `limit_rate` drags out.
+crash_manager_amid() {
+    eventually catalog_has "$@"
+    signal KILL manager
+    catalog_has "$@"
+    limit_rate none
+    cluster_up
 }
 
 stored_bytes() {
@@ -98,6 +128,37 @@ test_rebalancing_fills_a_new_server() {
     for i in {1..5}; do reads_back "$set/$i" data; done
 }
 
+# Either object may be the one that moves, so each has a reader.
+test_readers_outlast_rebalancing() {
+    own_cluster --disks 1
+    store stripe $((4 * MiB))
+    sheaf put data "$set/other"
+    pace_readers
+    cluster_up --disks 2
+    beside_a_reader beside_the_other_reader sheaf-admin rebalance --wait
+    equal "$(shards_on disk1) $(shards_on disk2)" '1 1'
+}
+
+beside_the_other_reader() {
+    name=$set/other beside_a_reader "$@"
+}
+
+test_rebalancing_goes_on_after_a_crash_of_the_manager() {
+    local i
+    own_cluster --disks 1
+    set=$(new_set stripe)
+    random_file data $((2 * MiB))
+    for i in {1..4}; do sheaf put data "$set/$i"; done
+    cluster_up --disks 2
+    limit_rate 500kB/s
+    sheaf-admin rebalance
+    crash_manager_amid move
+    eventually status_shows '.rebalancing == false'
+    eventually is_healthy
+    equal "$(shards_on disk1) $(shards_on disk2)" '2 2'
+    for i in {1..4}; do reads_back "$set/$i" data; done
+}
+
 test_restriping_goes_between_all_layouts() {
     local layout
     store parity:4+2 $((3 * MiB + 12345))
@@ -131,6 +192,31 @@ test_compaction_returns_dead_blocks_without_a_key() {
     signal KILL disk1
     sheaf get -r "$set/tree" back
     same_tree tree back
+}
+
+test_a_reader_outlasts_compaction() {
+    store_with_ballast $((4 * MiB))
+    pace_readers
+    beside_a_reader compact
+}
+
+compact() {
+    sheaf rm "$ballast"
+    sheaf-admin gc --wait
+    lanes_are_gone
+}
+
+# A segment that is mostly dead is compacted unasked, so no order after the crash hides a lost one.
+test_compaction_goes_on_after_a_crash_of_the_manager() {
+    own_cluster --disks 1
+    store_with_ballast $((2 * MiB))
+    limit_rate 500kB/s
+    sheaf rm "$ballast"
+    crash_manager_amid segment 'stored = 0'
+    eventually is_healthy
+    lanes_are_gone
+    holds "$(stored_bytes) < 3 * $MiB"
+    reads_back "$name" data
 }
 
 test_moves_go_on_after_a_crash_of_the_manager() {
