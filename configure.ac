@@ -59,8 +59,13 @@ AC_ARG_ENABLE([sanitizers],
 AS_CASE([$enable_sanitizers], [yes], [enable_sanitizers=address,undefined], [no], [enable_sanitizers=])
 AS_IF([test -n "$enable_sanitizers"],
     [HARDEN_CFLAGS="$HARDEN_CFLAGS -fsanitize=$enable_sanitizers -fno-sanitize-recover=all"
-     HARDEN_CFLAGS="$HARDEN_CFLAGS -fno-omit-frame-pointer"],
+     HARDEN_CFLAGS="$HARDEN_CFLAGS -fno-omit-frame-pointer"
+     dnl The shared one loads libstdc++, and has 6 MB of variables for each leak check to read.
+     SHEAF_FLAGS([HARDEN_LDFLAGS], [LDFLAGS], [-static-libubsan])
+     dnl It links the many test programs in a third of the time.
+     SHEAF_FLAGS([HARDEN_LDFLAGS], [LDFLAGS], [-fuse-ld=gold])],
     [SHEAF_FORTIFY([HARDEN_CFLAGS])])
+AM_CONDITIONAL([SANITIZED], [test -n "$enable_sanitizers"])
 
 AC_CONFIG_FILES([Makefile libclient/sheaf.pc])
 AC_OUTPUT

@@ -4,6 +4,11 @@ UNIT_LIBS = libagent.la $(CHECK_LIBS)
 TEST_EXTENSIONS = .sh
 AM_TESTS_ENVIRONMENT = export SHEAF_BUILD='$(abs_top_builddir)';
 
+if SANITIZED
+libcommon_la_SOURCES += tests/prefault.c
+AM_LDFLAGS += -Wl,--undefined=prefault
+endif
+
 # The slowest come first, so that a parallel run ends evenly.
 include tests/faults/build.mk
 
