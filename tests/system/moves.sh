@@ -8,17 +8,17 @@ source "$(dirname "$0")/upkeep.sh"
 # paced, so some of it is fetched after the command, by a plan from before it.
 beside_a_reader() {
     sheaf get "$name" - | {
-        head -c "$MiB"
+        head -c "$KiB"
         "$@" >&2
         sheaf-admin gc --wait >&2
         cat
     } | cmp - data
 }
 
-# A client that keeps to a rate fetches little ahead.
+# pace_readers RATE: a client that keeps to a rate fetches little ahead.
 pace_readers() {
     sheaf -q policy set "$set" - <<<'{"version": 1, "conditions": [
-        {"effect": "require", "rights": ["read"], "limits": {"rate": "4MB/s"}}]}'
+        {"effect": "require", "rights": ["read"], "limits": {"rate": "'"$1"'"}}]}'
 }
 
 # store_with_ballast SIZE: $name, a copy of ./data, shares ./lanes with the larger $ballast.
@@ -128,19 +128,17 @@ test_rebalancing_fills_a_new_server() {
     for i in {1..5}; do reads_back "$set/$i" data; done
 }
 
-# Either object may be the one that moves, so each has a reader.
-test_readers_outlast_rebalancing() {
+# An open shard stays readable when it is deleted. Of the two that move, one is not yet open.
+test_a_reader_outlasts_rebalancing() {
     own_cluster --disks 1
-    store stripe $((4 * MiB))
-    sheaf put data "$set/other"
-    pace_readers
+    set=$(new_set stripe)
+    name=$set/data
+    random_file data $((64 * MiB))
+    sheaf put - "$name" < <(cat data)
+    pace_readers 40MB/s
     cluster_up --disks 2
-    beside_a_reader beside_the_other_reader sheaf-admin rebalance --wait
-    equal "$(shards_on disk1) $(shards_on disk2)" '1 1'
-}
-
-beside_the_other_reader() {
-    name=$set/other beside_a_reader "$@"
+    beside_a_reader sheaf-admin rebalance --wait
+    equal "$(shards_on disk1) $(shards_on disk2)" '2 2'
 }
 
 test_rebalancing_goes_on_after_a_crash_of_the_manager() {
@@ -196,7 +194,7 @@ test_compaction_returns_dead_blocks_without_a_key() {
 
 test_a_reader_outlasts_compaction() {
     store_with_ballast $((4 * MiB))
-    pace_readers
+    pace_readers 4MB/s
     beside_a_reader compact
 }
 
