@@ -9,8 +9,10 @@
 #include "tests/faults/rig.h"
 #include "tests/faults/version.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
+#include <signal.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -162,12 +164,51 @@ static void check_for_leaks(const char *of_what)
     passed("%s leak neither space nor memory", of_what);
 }
 
+static bool is_syncing_a_draft(const struct board *board)
+{
+    AUTO(globfree) glob_t drafts = {0};
+    struct stat info;
+
+    while (board->syncing == 0)
+        clock_sleep(1);
+    return glob("disk1/data/*/*/*.draft", 0, NULL, &drafts) == 0 &&
+           stat(drafts.gl_pathv[0], &info) == 0 && info.st_ino == board->syncing;
+}
+
+/* One failure leaves a draft to remove, and a disk that goes on failing will not let it go. */
+static void check_for_drafts(void)
+{
+    struct board *board = rig.daemons[1].board;
+
+    trying("breaking off a put while the disk gives errors");
+    set_up(1, "stripe");
+    board->holding_syncs = true;
+    process_spawn(&rig.client, (const char *[]){"sheaf", "put", "client.json", OBJECT, NULL});
+    while (!is_syncing_a_draft(board)) {
+        board->syncing = 0;
+        clock_sleep(10);
+    }
+    board->error = EIO;
+    board->failing = CALL_DISK_GROWS | CALL_DISK_OTHER;
+    board->holding_syncs = false;
+    run("until grep -q 'cannot name a shard' disk1/log; do sleep 0.1; done; sleep 0.3;"
+        "ls disk1/data/*/*/*.draft >/dev/null");
+    REQUIRE_SYSTEM(kill(rig.client.pid, SIGINT) == 0);
+    process_wait(&rig.client);
+    board->failing = 0;
+    await_collection();
+    await_tidy_disks();
+    rig_close();
+    passed("a draft that could not be removed goes when its disk works again");
+}
+
 int main(int argc, char **argv)
 {
     stride = argc > 1 ? strtol(argv[1], NULL, 10) : 0;
     wanted = argc > 2 ? argv[2] : "";
     first = argc > 3 ? strtol(argv[3], NULL, 10) : 0;
 
+    check_for_drafts();
     set_up(3, "parity:2+1");
     sweep_all(&rig.client);
     check_for_leaks("the client's failures");

@@ -107,6 +107,52 @@ status store_open(struct store *store, const struct settings *settings,
     return store->count > 0 ? OK : result;
 }
 
+struct litter {
+    SLIST_ENTRY(litter) next;
+    char path[];
+};
+
+static bool is_gone(const struct disk *disk, const char *path)
+{
+    return unlinkat(disk->fd, path, 0) == 0 || errno == ENOENT;
+}
+
+static void keep_litter(struct disk *disk, struct litter *litter)
+{
+    LOCKED(&disk->lock);
+    SLIST_INSERT_HEAD(&disk->litter, litter, next);
+}
+
+void disk_discard(struct disk *disk, const char *path)
+{
+    if (is_gone(disk, path))
+        return;
+
+    size_t size = strlen(path) + 1;
+    struct litter *litter = malloc(sizeof *litter + size);
+    if (litter) { /* else it waits for the next start */
+        memcpy(litter->path, path, size);
+        keep_litter(disk, litter);
+    }
+}
+
+static struct litter *take_litter(struct disk *disk)
+{
+    LOCKED(&disk->lock);
+    return TAKE(SLIST_FIRST(&disk->litter));
+}
+
+static void clear_litter(struct disk *disk, bool last_try)
+{
+    for (struct litter *litter = take_litter(disk), *next; litter; litter = next) {
+        next = SLIST_NEXT(litter, next);
+        if (is_gone(disk, litter->path) || last_try)
+            free(litter);
+        else
+            keep_litter(disk, litter);
+    }
+}
+
 static struct task *next_task(struct disk *disk)
 {
     LOCKED(&disk->lock);
@@ -162,8 +208,10 @@ void store_close(struct store *store)
     if (!store->disks)
         return;
     store_stop(store);
-    for (size_t i = 0; i < store->count; i++)
+    for (size_t i = 0; i < store->count; i++) {
+        clear_litter(&store->disks[i], true);
         close_descriptor(&store->disks[i].fd);
+    }
     close_descriptor(&store->null_fd);
     free(TAKE(store->disks));
     store->count = 0;
@@ -192,6 +240,7 @@ struct store_state store_measure(struct store *store)
         struct disk *disk = &store->disks[i];
         struct statvfs info;
         check_presence(store, disk);
+        clear_litter(disk, false);
         bool writable = !disk->vanished && clock_steady() >= disk->shunned_until &&
                         fstatvfs(disk->fd, &info) == 0 && !(info.f_flag & ST_RDONLY);
         disk->free_bytes = writable ? (uint64_t)info.f_bavail * info.f_frsize : 0;

@@ -24,6 +24,7 @@ struct disk {
     bool stopping;
     pthread_t workers[DISK_WORKERS];
     unsigned worker_count;
+    SLIST_HEAD(, litter) litter; /* files that could not be removed yet */
 };
 
 /* The usable disks of a server. The list does not change while it runs. */
@@ -61,6 +62,9 @@ struct store_state store_measure(struct store *store);
 
 /* A disk for a new shard, by chance in proportion to its free space. */
 struct disk *store_choose(struct store *store);
+
+/* Removes a file below the disk. If that fails, each store_measure() tries it again. */
+void disk_discard(struct disk *disk, const char *path);
 
 /* Runs the task on one of the disk's workers. */
 void disk_submit(struct disk *disk, struct task *task);

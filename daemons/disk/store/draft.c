@@ -167,6 +167,6 @@ status draft_sync_name(struct draft *draft)
 void draft_close(struct draft *draft)
 {
     if (draft->fd >= 0 && !draft->published)
-        unlinkat(draft->disk->fd, draft->path.text, 0);
+        disk_discard(draft->disk, draft->path.text);
     close_descriptor(&draft->fd);
 }

@@ -14,6 +14,7 @@ struct scan {
     bool at_start;
     shard_visitor *visit;
     void *context;
+    struct disk *disk;
 };
 
 static void close_directory(DIR **directory)
@@ -58,6 +59,14 @@ static bool parse_file_name(const char *file, struct shard_name *name)
     return end > dot + 1 && *end == '\0' && lane < LANES_MAX;
 }
 
+static void discard_draft(const struct scan *scan, const char *name)
+{
+    char path[PATH_MAX];
+
+    if (text_format(path, sizeof path, "%s/%s", shard_directory(&scan->key).text, name) == OK)
+        disk_discard(scan->disk, path);
+}
+
 static status scan_tenant(int parent, struct scan *scan)
 {
     struct shard_key *key = &scan->key;
@@ -71,7 +80,7 @@ static status scan_tenant(int parent, struct scan *scan)
         if (!name)
             break;
         if (scan->at_start && strstr(name, DRAFT_SUFFIX))
-            unlinkat(dirfd(directory), name, 0);
+            discard_draft(scan, name);
         else if (parse_file_name(name, &key->name) &&
                  fstatat(dirfd(directory), name, &info, AT_SYMLINK_NOFOLLOW) == 0)
             TRY(scan->visit(scan->context, key, (uint64_t)info.st_size));
@@ -110,6 +119,7 @@ status shard_scan(struct store *store, const struct sign_public *manager, bool a
     struct scan scan = {{*manager}, at_start, visit, context};
 
     for (size_t i = 0; i < store->count; i++) {
+        scan.disk = &store->disks[i];
         status result = store->disks[i].vanished ? OK : scan_disk(&store->disks[i], &scan);
         if (result == DAMAGED)
             log_event("%s: %s", store->disks[i].path, error_text());
