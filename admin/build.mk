@@ -44,6 +44,7 @@ bin_sheaf_admin_SOURCES = \
 	admin/sheaf-admin/local.c \
 	admin/sheaf-admin/main.c \
 	admin/sheaf-admin/people.c \
+	admin/sheaf-admin/recovery.c \
 	admin/sheaf-admin/status.c \
 	admin/sheaf-admin/upkeep.c \
 	admin/sheaf-admin/verbs.h

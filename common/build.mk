@@ -10,6 +10,7 @@ libcommon_la_SOURCES = \
 	common/format/disk_message.c common/format/disk_message.h \
 	common/format/entry.c common/format/entry.h \
 	common/format/erasure.c common/format/erasure.h \
+	common/format/journal.h \
 	common/format/layout.c common/format/layout.h \
 	common/format/message.c common/format/message.h \
 	common/format/name.c common/format/name.h \

@@ -21,6 +21,7 @@ libdisk_la_SOURCES = \
 	daemons/disk/settings.c daemons/disk/settings.h \
 	daemons/disk/store/disk.c daemons/disk/store/disk.h \
 	daemons/disk/store/draft.c daemons/disk/store/draft.h \
+	daemons/disk/store/journal.c daemons/disk/store/journal.h \
 	daemons/disk/store/scan.c \
 	daemons/disk/store/shard.c daemons/disk/store/shard.h \
 	daemons/disk/store/shard_format.c daemons/disk/store/shard_format.h \
@@ -31,12 +32,23 @@ bin_sheaf_managerd_SOURCES = daemons/manager/main.c
 bin_sheaf_managerd_LDADD = libmanager.la libclient.la $(DAEMON_LIBS)
 libmanager_la_LIBADD = $(SQLITE_LIBS) $(LIBPQ_LIBS)
 libmanager_la_SOURCES = \
+	daemons/manager/answers.c daemons/manager/answers.h \
 	daemons/manager/catalog/db.c daemons/manager/catalog/db.h \
+	daemons/manager/catalog/driver.h \
+	daemons/manager/catalog/postgres.c \
 	daemons/manager/catalog/schema.c daemons/manager/catalog/schema.h \
 	daemons/manager/catalog/segment.c daemons/manager/catalog/segment.h \
+	daemons/manager/catalog/sqlite.c \
+	daemons/manager/catalog/table.c daemons/manager/catalog/table.h \
 	daemons/manager/catalog/tree.c daemons/manager/catalog/tree.h \
 	daemons/manager/dataset.c daemons/manager/dataset.h \
 	daemons/manager/dispatch.c \
+	daemons/manager/journal/backup.c \
+	daemons/manager/journal/callers.c \
+	daemons/manager/journal/chapter.c daemons/manager/journal/chapter.h \
+	daemons/manager/journal/history.h \
+	daemons/manager/journal/journal.c daemons/manager/journal/journal.h \
+	daemons/manager/journal/keepers.c daemons/manager/journal/keepers.h \
 	daemons/manager/keyring.c daemons/manager/keyring.h \
 	daemons/manager/manager.c daemons/manager/manager.h \
 	daemons/manager/mend/balance.c \
@@ -48,7 +60,10 @@ libmanager_la_SOURCES = \
 	daemons/manager/mend/rewrite.c \
 	daemons/manager/mend/watch.c daemons/manager/mend/watch.h \
 	daemons/manager/metrics.c daemons/manager/metrics.h \
+	daemons/manager/offline/offline.c daemons/manager/offline/offline.h \
+	daemons/manager/offline/recover.c \
 	daemons/manager/ops/accounts.c \
+	daemons/manager/ops/backup.c \
 	daemons/manager/ops/consent/attributes.c \
 	daemons/manager/ops/consent/grants.c \
 	daemons/manager/ops/consent/groups.c \
@@ -81,6 +96,7 @@ libmanager_la_SOURCES = \
 	daemons/manager/rights/facts.c daemons/manager/rights/facts.h \
 	daemons/manager/rights/revocation.c daemons/manager/rights/revocation.h \
 	daemons/manager/rights/standing.c daemons/manager/rights/standing.h \
+	daemons/manager/seat.c daemons/manager/seat.h \
 	daemons/manager/session.c \
 	daemons/manager/settings.c daemons/manager/settings.h \
 	daemons/manager/transfer/lease.c daemons/manager/transfer/lease.h \
@@ -89,4 +105,5 @@ libmanager_la_SOURCES = \
 	daemons/manager/transfer/receipts.c daemons/manager/transfer/receipts.h \
 	daemons/manager/transfer/reclaim.c daemons/manager/transfer/reclaim.h \
 	daemons/manager/transfer/reservation.c daemons/manager/transfer/reservation.h \
-	daemons/manager/transfer/sites.c daemons/manager/transfer/sites.h
+	daemons/manager/transfer/sites.c daemons/manager/transfer/sites.h \
+	daemons/manager/vault.c daemons/manager/vault.h

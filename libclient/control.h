@@ -20,6 +20,9 @@ MUST_USE status session_call(struct sheaf *session, const char *op, json_t *requ
 MUST_USE status session_ask(struct sheaf *session, const char *op, json_t **reply,
                             const struct field_out *fields, size_t count);
 
+/* Whether the latest change of rights or keys has yet to reach the journal on the disk servers. */
+bool session_is_unjournalled(const struct sheaf *session);
+
 struct set_options {
     const char *layout;  /* NULL: the sturdiest that the cluster can hold */
     uint64_t block_size; /* 0: the default */
@@ -82,6 +85,6 @@ MUST_USE status client_probe(const char *address, const struct public_key *key,
                              char service[PRINCIPAL_SIZE]);
 
 /* Writes a config file, and its folder. `identity` may be NULL, or relative to that folder. */
-MUST_USE status client_config_save(const char *path, const char *address,
+MUST_USE status client_config_save(const char *path, json_t *addresses,
                                    const struct public_key *key, const char *service,
                                    const char *identity);

@@ -42,6 +42,11 @@ static status read_manager(const struct config *value, void *out)
     return config_check(value, public_key_parse(word, out));
 }
 
+static uint64_t usual_journal(uint64_t capacity)
+{
+    return capacity == NO_LIMIT ? NO_LIMIT : MAX(capacity / 100, 64 * MIB);
+}
+
 static status read_entry(const struct config *value, void *out)
 {
     struct agreement *agreement = out;
@@ -52,7 +57,9 @@ static status read_entry(const struct config *value, void *out)
     TRY(CONFIG_READ(value, {"manager", AS(read_manager, entry->manager), REQUIRED},
                     {"capacity", AS_SIZE(entry->terms.capacity)},
                     {"rate", AS_RATE(entry->terms.rate)}, {"until", AS_TIME(entry->terms.until)},
-                    {"tenants", AS(read_tenants, *entry)}));
+                    {"catalog", AS_SIZE(entry->journal)}, {"tenants", AS(read_tenants, *entry)}));
+    if (!json_object_get(value->json, "catalog"))
+        entry->journal = usual_journal(entry->terms.capacity);
 
     for (size_t i = 0; i + 1 < agreement->entry_count; i++)
         if (SAME(agreement->entries[i].manager.sign, entry->manager.sign))
@@ -159,9 +166,12 @@ static status render_terms(const struct terms *terms, json_t *json)
 static status render_entry(const struct agreement_entry *entry, json_t *json)
 {
     struct key_word manager = public_key_word(&entry->manager);
+    struct quantity_text journal = size_text_exact(entry->journal);
 
     TRY(MESSAGE_PUT(json, {"manager", VAL(manager.text)}));
     TRY(render_terms(&entry->terms, json));
+    if (entry->journal != usual_journal(entry->terms.capacity))
+        TRY(MESSAGE_PUT(json, {"catalog", VAL(journal.text)}));
     if (!entry->lists_tenants)
         return OK;
 

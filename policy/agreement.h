@@ -21,6 +21,7 @@ struct allowance {
 struct agreement_entry {
     struct public_key manager;
     struct terms terms; /* for all of that manager's tenants together */
+    uint64_t journal;   /* bytes for its catalog's journal, beside those; or NO_LIMIT */
     bool lists_tenants; /* if not, every tenant is welcome */
     struct allowance *allowances;
     size_t allowance_count;

@@ -108,6 +108,15 @@ static status become(const char *user, const char *directory)
     return OK;
 }
 
+status sandbox_give_directory(const char *user, const char *directory)
+{
+    const struct passwd *account = *user && geteuid() == 0 ? getpwnam(user) : NULL;
+
+    if (account && chown(directory, account->pw_uid, account->pw_gid) != 0)
+        return fail(FAILED, "cannot give %s to %s: %m", directory, user);
+    return OK;
+}
+
 status sandbox_drop_privilege(const char *user, const char *directory)
 {
     struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
@@ -218,7 +227,7 @@ static bool allow_if(scmp_filter_ctx filter, int call, uint64_t mask, uint64_t f
                             SCMP_A0(SCMP_CMP_MASKED_EQ, mask, first_argument)) == 0;
 }
 
-static status filter_calls(void)
+static status filter_calls(bool local_sockets)
 {
     /* ENOSYS rather than death: libraries probe for newer calls, and then fall back. */
     AUTO(release_filter) scmp_filter_ctx filter = seccomp_init(SCMP_ACT_ERRNO(ENOSYS));
@@ -228,6 +237,7 @@ static status filter_calls(void)
                          SYS_landlock_create_ruleset + CACHESTAT_AFTER_LANDLOCK, 0) != 0 ||
         !allow_if(filter, SCMP_SYS(socket), UINT32_MAX, AF_INET) ||
         !allow_if(filter, SCMP_SYS(socket), UINT32_MAX, AF_INET6) ||
+        (local_sockets && !allow_if(filter, SCMP_SYS(socket), UINT32_MAX, AF_UNIX)) ||
         !allow_if(filter, SCMP_SYS(tgkill), UINT32_MAX, (uint64_t)getpid()) ||
         !(SANITIZED
               ? allow_calls(filter, "clone ptrace prctl wait4 getppid getrlimit prlimit64 getdents")
@@ -243,5 +253,5 @@ status sandbox_enter(struct sandbox *sandbox)
         log_event("this kernel has no Landlock, so files are guarded by their permissions alone");
     else if (syscall(SYS_landlock_restrict_self, sandbox->rules, 0) != 0)
         return fail(FAILED, "cannot enter Landlock: %m");
-    return filter_calls();
+    return filter_calls(sandbox->local_sockets);
 }

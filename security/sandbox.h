@@ -15,10 +15,14 @@ void sandbox_guard_tls_keys(void);
  */
 MUST_USE status sandbox_drop_privilege(const char *user, const char *directory);
 
+/* If this process is root's and `user` is not "": makes the directory that user's. */
+MUST_USE status sandbox_give_directory(const char *user, const char *directory);
+
 /* The files that stay within reach, beside those that the resolver and Kerberos need. */
 struct sandbox {
     int rules; /* -1 on a kernel without Landlock */
     uint64_t handled;
+    bool local_sockets; /* it may connect to Unix sockets too */
 };
 
 MUST_USE status sandbox_begin(struct sandbox *sandbox);

@@ -13,6 +13,9 @@ endif
 include tests/faults/build.mk
 
 system_tests = \
+	tests/system/on_postgres.sh \
+	tests/system/managers.sh \
+	tests/system/recovery.sh \
 	tests/system/trees.sh \
 	tests/system/sizes.sh \
 	tests/system/redundancy.sh \
@@ -58,7 +61,7 @@ EXTRA_DIST += bootstrap .clang-format .clang-tidy \
 	tests/lint/analyser.sh tests/lint/interface.sh tests/lint/style.sh \
 	$(system_tests) tests/system/cluster.sh tests/system/large.sh \
 	tests/system/rights.sh tests/system/skew.c tests/system/upkeep.sh tests/system/terms.sh \
-	tests/hosts.sh tests/hosts/follow tests/hosts/systemctl \
+	tests/system/postgres.sh tests/hosts.sh tests/hosts/follow tests/hosts/systemctl \
 	tests/unit/unit.h
 
 # Lets tests/release.sh try what "make distcheck" installs, once the build tree is gone.

@@ -5,6 +5,7 @@
 #include "admin/cli/output.h"
 #include "common/config/quantity.h"
 #include "common/system/clock.h"
+#include "libclient/control.h"
 #include "libclient/sheaf.h"
 #include "security/sandbox.h"
 
@@ -123,6 +124,9 @@ int tool_main(const struct tool *tool, int argc, char **argv)
     if (result != OK && interrupt_check() != OK)
         result = INTERRUPTED;
     status_line("");
+    if (command.session && session_is_unjournalled(command.session))
+        complain("warning: the change is in force, but is not yet in the journal on the disk "
+                 "servers, so a recovery would lose it");
     if (result != OK && !(result == FAILED && output_is_unwanted()))
         complain("%s", error_text());
 

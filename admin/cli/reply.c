@@ -49,6 +49,8 @@ status reply_confirm(const json_t *reply, json_t *result)
         if (json_array_append_new(names, json_string(name)) != 0)
             return fail_memory();
     }
+    if (json_object_get(reply, "journalled"))
+        TRY(MESSAGE_PUT(result, {"journalled", VAL(json_object_get(reply, "journalled"))}));
     return output_style.json ? print_json(result) : OK;
 }
 

@@ -174,6 +174,21 @@ static int spawn_detached(const char *const *argv, int output, int log, pid_t *p
     return error;
 }
 
+static status cannot_run(const char *program)
+{
+    if (errno == ENOENT)
+        return fail(FAILED, "%s is neither beside sheaf-admin nor on PATH: install it", program);
+    return fail(FAILED, "cannot run %s: %m", program);
+}
+
+status daemon_become(const char **arguments)
+{
+    char program[PATH_MAX];
+
+    execvp(locate(arguments[0], program), (char **)arguments);
+    return cannot_run(arguments[0]);
+}
+
 /* With `output` -1, standard output goes to the log too. */
 static status spawn(const struct daemon *daemon, const char *const *arguments, int output,
                     pid_t *pid)
@@ -191,9 +206,7 @@ static status spawn(const struct daemon *daemon, const char *const *arguments, i
         return fail(FAILED, "cannot write %s: %m", log_path);
 
     errno = spawn_detached(argv, output >= 0 ? output : log, log, pid);
-    if (errno == ENOENT)
-        return fail(FAILED, "%s is neither beside sheaf-admin nor on PATH: install it", argv[0]);
-    return errno == 0 ? OK : fail(FAILED, "cannot run %s: %m", argv[0]);
+    return errno == 0 ? OK : cannot_run(argv[0]);
 }
 
 /* Returns its exit code, or FAILED if a signal ended it. */

@@ -26,6 +26,9 @@ MUST_USE status daemon_find(struct daemon *daemon);
 MUST_USE status daemon_initialise(const struct daemon *daemon, const char *const *arguments,
                                   struct public_key *key);
 
+/* Replaces this process by the program that the first argument names. Returns only a failure. */
+MUST_USE status daemon_become(const char **arguments);
+
 bool daemon_is_running(const struct daemon *daemon);
 
 /* Starts it, detached, unless it runs. If it was started here and has ended, shows the log. */

@@ -6,14 +6,18 @@
 
 #include <jansson.h>
 
-enum { SITE_DISKS_MAX = 99 };
+enum {
+    SITE_DISKS_MAX = 99,
+    SITE_MANAGERS_MAX = 8,
+    SITE_DAEMONS_MAX = SITE_DISKS_MAX + SITE_MANAGERS_MAX
+};
 
 struct site {
     char path[PATH_MAX]; /* absolute */
     int lock;
-    bool exists; /* whether it has a manager's config yet */
-    unsigned port, disk_count;
-    struct daemon daemons[1 + SITE_DISKS_MAX]; /* the manager, then diskI at I */
+    unsigned port, disk_count, manager_count;
+    struct daemon
+        daemons[SITE_DAEMONS_MAX]; /* the first manager, diskI at I, and further managers */
 };
 #define SITE_NONE ((struct site){.lock = -1})
 
@@ -24,6 +28,12 @@ void site_close(struct site *site);
 
 MUST_USE status site_path(const struct site *site, const char *file, char out[PATH_MAX]);
 bool site_has(const struct site *site, const char *file);
+
+/* The index of a manager, counted from 0. */
+static inline unsigned site_manager(unsigned number)
+{
+    return number == 0 ? 0 : SITE_DISKS_MAX + number;
+}
 
 /* Where daemon `index` listens. */
 struct address_text site_address(const struct site *site, unsigned index);
@@ -38,6 +48,14 @@ MUST_USE status site_read_port(struct site *site);
 MUST_USE status site_add_manager(struct site *site);
 MUST_USE status site_add_disk(struct site *site, const struct public_key *manager);
 
-/* Sets one key of the manager's config, unless `value` is NULL. Sets `*changed` only to true. */
-MUST_USE status site_configure_manager(struct site *site, const char *key, json_t *value,
-                                       bool *changed);
+/* Sets one key of each manager's config, unless `value` is NULL. Sets `*changed` only to true. */
+MUST_USE status site_configure_managers(struct site *site, const char *key, json_t *value,
+                                        bool *changed);
+/* The "catalog" of the first manager's config, or "". */
+MUST_USE status site_read_catalog(const struct site *site, char catalog[PATH_MAX]);
+
+/* Adds any further managers that a disk server's config lacks, and tells the server. */
+MUST_USE status site_introduce_managers(struct site *site, unsigned disk,
+                                        const struct public_key *key);
+/* Gives a further manager the first one's keyring. */
+MUST_USE status site_share_keyring(const struct site *site, const struct daemon *manager);

@@ -34,12 +34,14 @@ static const char unfinished[] = "unfinished";
 
 /* What the options ask for; 0 or NULL where they are silent. */
 struct wishes {
-    unsigned disks, port;
-    json_t *token_lifetime, *kerberos, *x509; /* as the manager's config is to have them */
+    unsigned disks, managers, port;
+    json_t *catalog, *token_lifetime, *kerberos,
+        *x509; /* as the manager's config is to have them */
 };
 
 static void wishes_free(struct wishes *wishes)
 {
+    json_decref(wishes->catalog);
     json_decref(wishes->token_lifetime);
     json_decref(wishes->kerberos);
     json_decref(wishes->x509);
@@ -93,15 +95,27 @@ static status wish_x509(const char *authorities, const char *crls, struct wishes
     return crls ? put_path(wishes->x509, "crl", crls) : OK;
 }
 
+static status wish_catalog(const char *url, struct wishes *wishes)
+{
+    if (strncmp(url, "postgresql://", 13) == 0 || strncmp(url, "postgres://", 11) == 0)
+        wishes->catalog = json_string(url);
+    return wishes->catalog
+               ? OK
+               : fail(INVALID, "--catalog takes a URL: postgresql://USER@HOST/DATABASE");
+}
+
 static status read_wishes(const struct command *command, struct wishes *wishes)
 {
     const char *const *options = command->options;
 
     TRY(command_number(command, OPTION_DISKS, 1, SITE_DISKS_MAX, &wishes->disks));
     TRY(command_number(command, OPTION_PORT, 1, UINT16_MAX, &wishes->port));
+    TRY(command_number(command, OPTION_MANAGERS, 1, SITE_MANAGERS_MAX, &wishes->managers));
     TRY(command_implies(command, OPTION_KEYTAB, OPTION_SERVICE));
     TRY(command_implies(command, OPTION_SERVICE, OPTION_KEYTAB));
     TRY(command_implies(command, OPTION_CLIENT_CRL, OPTION_CLIENT_CA));
+    if (options[OPTION_CATALOG])
+        TRY(wish_catalog(options[OPTION_CATALOG], wishes));
     if (options[OPTION_TOKEN_LIFETIME])
         TRY(wish_lifetime(options[OPTION_TOKEN_LIFETIME], wishes));
     if (options[OPTION_KEYTAB])
@@ -115,19 +129,39 @@ static status read_wishes(const struct command *command, struct wishes *wishes)
 
 static status apply_wishes(struct site *site, const struct wishes *wishes)
 {
-    struct daemon *manager = &site->daemons[0];
     bool reload = false, restart = false;
 
-    TRY(site_configure_manager(site, "token_lifetime", wishes->token_lifetime, &reload));
+    TRY(site_configure_managers(site, "token_lifetime", wishes->token_lifetime, &reload));
     /* Its sandbox keeps a running manager from files that its config did not name at the start. */
-    TRY(site_configure_manager(site, "kerberos", wishes->kerberos, &restart));
-    TRY(site_configure_manager(site, "x509", wishes->x509, &restart));
-    if (restart) {
-        daemon_ask_to_stop(manager);
-        return daemon_await_stop(manager, clock_steady() + STOP_WITHIN);
+    TRY(site_configure_managers(site, "kerberos", wishes->kerberos, &restart));
+    TRY(site_configure_managers(site, "x509", wishes->x509, &restart));
+    TRY(site_configure_managers(site, "catalog", wishes->catalog, &restart));
+    for (unsigned i = 0; i < site->manager_count; i++) {
+        struct daemon *manager = &site->daemons[site_manager(i)];
+        if (restart) {
+            daemon_ask_to_stop(manager);
+            TRY(daemon_await_stop(manager, clock_steady() + STOP_WITHIN));
+        } else if (reload) {
+            daemon_signal(manager, SIGHUP);
+        }
     }
-    if (reload)
-        daemon_signal(manager, SIGHUP);
+    return OK;
+}
+
+static status check_catalog(const struct site *site, const struct wishes *wishes)
+{
+    char catalog[PATH_MAX] = "";
+
+    if (site->manager_count > 0)
+        TRY(site_read_catalog(site, catalog));
+    if (wishes->catalog && site_has(site, "client.json") &&
+        strcmp(catalog, json_string_value(wishes->catalog)) != 0)
+        return fail(CONFLICT,
+                    "the cluster in %s has another catalog: leave --catalog out, or move "
+                    "it with \"sheaf-managerd --move-catalog\"",
+                    site->path);
+    if (wishes->managers > 1 && !wishes->catalog && !*catalog)
+        return fail(INVALID, "several managers need a catalog in PostgreSQL: add --catalog URL");
     return OK;
 }
 
@@ -135,7 +169,8 @@ static status configure_manager(struct site *site, const struct wishes *wishes)
 {
     char marker[PATH_MAX];
 
-    if (site->exists) {
+    TRY(check_catalog(site, wishes));
+    if (site->manager_count > 0) {
         TRY(site_read_port(site));
         if (wishes->port > 0 && wishes->port != site->port)
             return fail(CONFLICT, "the cluster in %s is on port %u: leave --port out", site->path,
@@ -168,6 +203,21 @@ static status make_owner(const struct site *site, struct key_word *word)
     return OK;
 }
 
+static status save_client(const struct site *site, const struct public_key *key,
+                          const char *service)
+{
+    json_auto_t *addresses = json_array();
+    char client[PATH_MAX];
+
+    for (unsigned i = 0; i < site->manager_count; i++) {
+        if (json_array_append_new(addresses,
+                                  json_string(site_address(site, site_manager(i)).text)) != 0)
+            return fail_memory();
+    }
+    TRY(site_path(site, "client.json", client));
+    return client_config_save(client, addresses, key, service, "owner.key");
+}
+
 /* Learns the manager's key, which for a new cluster means making it. */
 static status initialise_manager(const struct site *site, struct public_key *key)
 {
@@ -186,7 +236,7 @@ static status initialise_manager(const struct site *site, struct public_key *key
     const char *arguments[] = {"--init",   "--admin",        "owner",  "--admin-key",
                                owner.text, "--recovery-key", recovery, NULL};
     TRY(daemon_initialise(&site->daemons[0], arguments, key));
-    return client_config_save(client, site_address(site, 0).text, key, "", "owner.key");
+    return save_client(site, key, "");
 }
 
 static status wait_a_moment(const struct daemon *late, int64_t deadline)
@@ -205,21 +255,22 @@ static status record_service(const struct site *site, const char *service)
 
     TRY(site_path(site, "client.json", client));
     TRY(client_config_load(client, &config));
-    if (strcmp(config.service, service) == 0)
+    if (strcmp(config.service, service) == 0 && config.manager_count >= site->manager_count)
         return OK;
-    return client_config_save(client, site_address(site, 0).text, &config.key, service,
-                              "owner.key");
+    return save_client(site, &config.key, service);
 }
 
-static status start_manager(struct site *site, const struct public_key *key)
+static status start_manager(struct site *site, unsigned index, const struct public_key *key)
 {
-    struct daemon *manager = &site->daemons[0];
+    struct daemon *manager = &site->daemons[index];
     int64_t deadline = clock_steady() + START_WITHIN;
 
+    if (index > 0 && !daemon_is_running(manager))
+        TRY(site_share_keyring(site, manager));
     for (;;) {
         TRY(daemon_keep_running(manager));
         char service[PRINCIPAL_SIZE];
-        if (client_probe(site_address(site, 0).text, key, service) == OK)
+        if (client_probe(site_address(site, index).text, key, service) == OK)
             return record_service(site, service);
         TRY(wait_a_moment(manager, deadline));
     }
@@ -374,10 +425,15 @@ static status bring_up(struct command *command, struct site *site, struct wishes
         wishes->disks = DEFAULT_DISKS;
     TRY(configure_manager(site, wishes));
     TRY(initialise_manager(site, manager));
+    while (site->manager_count < wishes->managers)
+        TRY(site_add_manager(site));
     while (site->disk_count < wishes->disks)
         TRY(site_add_disk(site, manager));
+    for (unsigned i = 1; i <= site->disk_count; i++)
+        TRY(site_introduce_managers(site, i, manager));
 
-    TRY(start_manager(site, manager));
+    for (unsigned i = 0; i < site->manager_count; i++)
+        TRY(start_manager(site, site_manager(i), manager));
     TRY(site_path(site, "client.json", client));
     TRY(site_path(site, "owner.key", owner));
     TRY(command_connect_as(command, client, owner));
@@ -392,10 +448,10 @@ static void stop_daemons(struct site *site, bool only_children, struct error *er
 {
     int64_t deadline = clock_steady() + STOP_WITHIN;
 
-    for (unsigned i = 0; i <= site->disk_count; i++)
+    for (unsigned i = 0; i < SITE_DAEMONS_MAX; i++)
         if (!only_children || site->daemons[i].child > 0)
             daemon_ask_to_stop(&site->daemons[i]);
-    for (unsigned i = 0; i <= site->disk_count; i++)
+    for (unsigned i = 0; i < SITE_DAEMONS_MAX; i++)
         if (!only_children || site->daemons[i].child > 0)
             error_keep(error, daemon_await_stop(&site->daemons[i], deadline));
 }
@@ -416,6 +472,8 @@ static status announce(const struct site *site, const struct public_key *manager
     }
     remark("up, with a manager on %s and %u disk server%s", address.text, site->disk_count,
            plural(site->disk_count));
+    for (unsigned i = 1; i < site->manager_count; i++)
+        remark("manager%u is on %s", i + 1, site_address(site, site_manager(i)).text);
     remark("to act as its owner: export SHEAF_CONFIG='%s'", client);
     return OK;
 }
@@ -446,7 +504,7 @@ status verb_local_down(struct command *command)
     struct error error = {0};
 
     TRY(site_open(&site, command->operands[0]));
-    if (!site.exists && site.disk_count == 0)
+    if (site.manager_count == 0 && site.disk_count == 0)
         return fail(NOT_FOUND, "%s holds no local cluster", command->operands[0]);
     stop_daemons(&site, false, &error);
     return error_raise(&error);

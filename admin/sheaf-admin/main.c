@@ -3,8 +3,8 @@
 
 static const struct verb verbs[] = {
     {"local up", "DIR",
-     WITH(DISKS) | WITH(PORT) | WITH(TOKEN_LIFETIME) | WITH(KEYTAB) | WITH(SERVICE) |
-         WITH(CLIENT_CA) | WITH(CLIENT_CRL),
+     WITH(DISKS) | WITH(PORT) | WITH(CATALOG) | WITH(MANAGERS) | WITH(TOKEN_LIFETIME) |
+         WITH(KEYTAB) | WITH(SERVICE) | WITH(CLIENT_CA) | WITH(CLIENT_CRL),
      verb_local_up, "start a whole cluster on this machine"},
     {"local down", "DIR", 0, verb_local_down, "stop it, and keep its data"},
     {"status", "", 0, verb_status, "show the cluster's health and disk servers"},
@@ -26,6 +26,10 @@ static const struct verb verbs[] = {
     {"rebalance", "", WITH(WAIT), verb_rebalance, "move shards to the emptier disk servers"},
     {"restripe", "SET LAYOUT", WITH(WAIT), verb_restripe, "give a data set another layout"},
     {"gc", "", WITH(WAIT), verb_gc, "return the space of removed data"},
+    {"backup", "FILE", 0, verb_backup, "copy the catalog, sealed to the recovery key"},
+    {"recover", "", WITH(MANAGER_CONFIG) | WITH(RECOVERY_KEY) | WITH(BACKUP) | WITH(FORCE),
+     verb_recover, "bring a manager's state back from the disk servers",
+     WITH(MANAGER_CONFIG) | WITH(RECOVERY_KEY)},
     {"audit", "", WITH(VERIFY), verb_audit, "print the cluster's own log"},
     {"keys rotate", "", WITH(RECOVERY_KEY), verb_keys_rotate, "replace the manager's own keys"},
     {"agreement check", "FILE", 0, verb_agreement_check,

@@ -29,6 +29,10 @@ MUST_USE status verb_tenant_add(struct command *command);
 MUST_USE status verb_tenant_set(struct command *command);
 MUST_USE status verb_tenant_list(struct command *command);
 
+/* recovery.c */
+MUST_USE status verb_backup(struct command *command);
+MUST_USE status verb_recover(struct command *command);
+
 /* status.c */
 MUST_USE status verb_status(struct command *command);
 

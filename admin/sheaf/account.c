@@ -58,13 +58,46 @@ static status check_old_config(const char *path, const struct public_key *manage
     return OK;
 }
 
+static status split_addresses(const char *list, json_t *addresses)
+{
+    for (const char *at = list;; at++) {
+        char address[ADDRESS_SIZE + 1];
+        size_t length = strcspn(at, ",");
+        text_copy(address, MIN(length + 1, sizeof address), at);
+        TRY(net_check(address));
+        if (json_array_append_new(addresses, json_string(address)) != 0)
+            return fail(INVALID, "an address must be valid UTF-8");
+        at += length;
+        if (!*at)
+            return OK;
+    }
+}
+
+/* One that is down is written all the same, but one with another key is a mistake. */
+static status probe_all(const json_t *addresses, const struct public_key *manager,
+                        char service[PRINCIPAL_SIZE])
+{
+    size_t count = json_array_size(addresses), down = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        status result =
+            client_probe(json_string_value(json_array_get(addresses, i)), manager, service);
+        if (result != UNAVAILABLE || ++down == count)
+            TRY(result);
+        else
+            complain("warning: %s", error_text());
+    }
+    return OK;
+}
+
 status verb_connect(struct command *command)
 {
     const char *address = command->operands[0], *given = command->options[OPTION_IDENTITY];
     char config[PATH_MAX], identity[PATH_MAX] = "identity", identity_file[PATH_MAX];
     struct public_key manager;
 
-    TRY(net_check(address));
+    json_auto_t *addresses = json_array();
+    TRY(split_addresses(address, addresses));
     TRY(public_key_parse(command->operands[1], &manager));
     TRY(client_config_path(command->options[OPTION_CONFIG], config, sizeof config));
     if (!command_has(command, OPTION_FORCE))
@@ -74,9 +107,9 @@ status verb_connect(struct command *command)
         return fail(errno == ENOENT ? NOT_FOUND : FAILED, "cannot use the identity %s: %m", given);
 
     char service[PRINCIPAL_SIZE];
-    TRY(client_probe(address, &manager, service));
+    TRY(probe_all(addresses, &manager, service));
     interrupt_defer(NULL);
-    TRY(client_config_save(config, address, &manager, service, identity));
+    TRY(client_config_save(config, addresses, &manager, service, identity));
     TRY(path_beside(identity_file, config, identity));
     remark("%s holds that key; wrote %s", address, config);
     if (*service)

@@ -12,11 +12,17 @@
 #include "daemons/disk/survey.h"
 #include "security/channel/exchange.h"
 
-enum { ANSWER_WITHIN = 20 * SECOND, RETRY_FIRST = 50, RETRY_LONGEST = SECOND };
+enum {
+    ANSWER_WITHIN = 20 * SECOND,
+    RECOVERY_WITHIN = 120 * MINUTE,
+    RETRY_FIRST = 50,
+    RETRY_LONGEST = SECOND
+};
 
 /* One connection to a manager. */
 struct contact {
     struct patron *patron;
+    struct post *post;
     char address[ADDRESS_SIZE];
     struct channel *channel;
     uint64_t serial; /* of the latest revocation that is in force here */
@@ -24,6 +30,7 @@ struct contact {
     bool answered;
     struct digest terms; /* of those that the manager has been shown */
     struct survey *survey;
+    uint64_t user_bytes; /* the patron's, at the latest heartbeat */
 };
 
 static struct patience patience_of(const struct patron *patron, int64_t wait)
@@ -31,10 +38,10 @@ static struct patience patience_of(const struct patron *patron, int64_t wait)
     return (struct patience){clock_steady() + wait, patron->server->stop_fd};
 }
 
-static void current_address(struct patron *patron, char address[ADDRESS_SIZE])
+static void current_address(const struct post *post, char address[ADDRESS_SIZE])
 {
-    LOCKED(&patron->lock);
-    text_copy(address, ADDRESS_SIZE, patron->address);
+    LOCKED(&post->patron->lock);
+    text_copy(address, ADDRESS_SIZE, post->address);
 }
 
 static status read_keys(struct patron *patron, const json_t *reply, struct news *news)
@@ -48,6 +55,8 @@ static status read_keys(struct patron *patron, const json_t *reply, struct news 
                         {"key", INTO_RAW(key->key)}, {"certificate", INTO_RAW(key->certificate)}));
         if (!token_key_holds(key, &patron->key.sign))
             return fail(DENIED, "a token key is not certified by the manager's key");
+        if (key->number < patron->key_number)
+            return fail(DENIED, "its token key has been replaced");
         /* From then on a thief of the older keys can no longer pass for the manager here. */
         if (key->number > patron->key_number) {
             patron->key_number = key->number;
@@ -146,15 +155,18 @@ static status put_terms(struct contact *contact, json_t *request)
     return MESSAGE_PUT(request, {"agreement", VAL(terms)}, {"signature", VAL_RAW(signature)});
 }
 
-static status put_state(struct patron *patron, json_t *request)
+static status put_state(struct contact *contact, json_t *request)
 {
+    struct patron *patron = contact->patron;
     struct server *server = patron->server;
     struct store_state state = store_measure(&server->store);
     struct id run = server->run;
-    uint64_t user_bytes = atomic_exchange(&patron->user_bytes, 0);
+    uint64_t user_bytes = patron->user_bytes - contact->user_bytes;
     bool writable = state.failed < server->store.wanted;
 
     run.bytes[0] ^= (uint8_t)server->store.faults;
+    contact->user_bytes += user_bytes;
+    TRY(journal_report(&patron->journal, request));
     TRY(ledger_report(&patron->ledger, request));
     return MESSAGE_PUT(request, {"address", VAL(server->settings.advertise)},
                        {"free_bytes", VAL(state.free_bytes)}, {"failed_disks", VAL(state.failed)},
@@ -192,6 +204,67 @@ static status obey_survey(struct contact *contact, const json_t *reply)
                         &contact->survey);
 }
 
+/* The chapters follow the reply, a frame each. */
+static status take_chapters(struct contact *contact, const json_t *reply)
+{
+    struct patron *patron = contact->patron;
+    uint64_t after;
+    uint64_t base;
+    json_t *chapters;
+
+    TRY(MESSAGE_GET(reply, {"journal_after", INTO(after)}, {"journal_base", INTO(base)}));
+    TRY(message_list(reply, "chapters", CHAPTERS_AT_ONCE, &chapters));
+    journal_prune(&patron->journal, base);
+    for (size_t i = 0; i < json_array_size(chapters); i++) {
+        struct span bytes;
+        uint64_t number;
+        TRY(MESSAGE_GET(json_array_get(chapters, i), {"number", INTO(number)}));
+        TRY(exchange_receive_frame(contact->channel, CHAPTER_SIZE_MAX,
+                                   patience_of(patron, ANSWER_WITHIN), &bytes));
+        journal_add(&patron->journal, after, number, bytes);
+        after = number;
+    }
+    return OK;
+}
+
+/* Until the other side hangs up. Only the recovery key can open what it gets. */
+static status serve_recovery(struct contact *contact)
+{
+    struct patron *patron = contact->patron;
+
+    log_event("handing the journal to a recovery at %s", contact->address);
+    for (;;) {
+        AUTO(buffer_free) struct buffer found = {0};
+        json_auto_t *request = NULL;
+        uint64_t number;
+        TRY(exchange_receive(contact->channel, KIB, patience_of(patron, RECOVERY_WITHIN),
+                             &request));
+        TRY(MESSAGE_GET(request, {"chapter", INTO(number)}));
+        TRY(journal_fetch(&patron->journal, number, &found));
+        TRY(channel_queue_frame(contact->channel, buffer_span(&found)));
+        TRY(exchange_flush(contact->channel, patience_of(patron, ANSWER_WITHIN)));
+    }
+}
+
+/* An order that was held up on its way may be for a shard that a later leader has written anew. */
+static status obey(struct contact *contact, const json_t *reply, int64_t asked)
+{
+    struct patron *patron = contact->patron;
+    uint64_t term;
+
+    TRY(MESSAGE_GET(reply, {"term", INTO(term)}));
+    LOCKED(&patron->orders);
+    /* Revocations first: they are what keeps a deleted shard from being written again. */
+    TRY(learn(contact, reply, asked));
+    if (term < patron->term) {
+        if (term > 0)
+            log_limited("ignoring the orders of %s, which no longer leads", contact->address);
+        return OK;
+    }
+    patron->term = term;
+    return obey_deletions(contact, reply);
+}
+
 static status beat(struct contact *contact)
 {
     struct patron *patron = contact->patron;
@@ -206,27 +279,43 @@ static status beat(struct contact *contact)
                            {"bytes", VAL(uses[i].bytes)}));
     TRY(put_terms(contact, request));
     TRY(put_survey(contact, request));
-    TRY(put_state(patron, request));
+    TRY(put_state(contact, request));
     TRY(MESSAGE_PUT(request, {"serial", VAL(contact->serial)}, {"deleted", VAL(contact->deleted)}));
     int64_t asked = clock_steady();
     TRY(exchange_call(contact->channel, "heartbeat", request, patience_of(patron, ANSWER_WITHIN),
                       &reply));
     TRY(reply_status(reply));
+    if (json_object_get(reply, "recovering"))
+        return serve_recovery(contact);
     json_array_clear(contact->deleted);
     gate_confirm_uses(&patron->gate, uses, use_count);
-    /* Revocations first: they are what keeps a deleted shard from being written again. */
-    TRY(learn(contact, reply, asked));
-    TRY(obey_deletions(contact, reply));
+    TRY(obey(contact, reply, asked));
+    TRY(take_chapters(contact, reply));
     return obey_survey(contact, reply);
+}
+
+/* Whichever post comes first does this, before any token is honoured. Gives the key number. */
+static uint32_t prepare(struct patron *patron)
+{
+    struct store *store = &patron->server->store;
+
+    LOCKED(&patron->orders);
+    if (!patron->prepared) {
+        patron->key_number = store_load_key_number(store, &patron->key.sign);
+        if (ledger_count(&patron->ledger, store, &patron->key.sign, true) != OK)
+            log_event("the accounts are incomplete: %s", error_text());
+    }
+    patron->prepared = true;
+    return patron->key_number;
 }
 
 static status stay_in_contact(struct contact *contact)
 {
     struct patron *patron = contact->patron;
-    struct pin pin = {patron->key.sign, true, patron->key_number};
+    struct pin pin = {patron->key.sign, true, prepare(patron)};
     char address[ADDRESS_SIZE];
 
-    current_address(patron, contact->address);
+    current_address(contact->post, contact->address);
     if (!*contact->address)
         return OK;
     TRY(exchange_dial(patron->server->endpoint, contact->address, MANAGER_PROTOCOL, &pin,
@@ -236,22 +325,21 @@ static status stay_in_contact(struct contact *contact)
         if (!contact->answered)
             log_event("in contact with the manager at %s", contact->address);
         contact->answered = true;
-        current_address(patron, address);
+        current_address(contact->post, address);
     } while (strcmp(address, contact->address) == 0);
     return OK;
 }
 
 void *heartbeat_main(void *argument)
 {
-    struct patron *patron = argument;
+    struct post *post = argument;
+    struct patron *patron = post->patron;
     char complaint[ERROR_TEXT_SIZE] = "";
     int64_t pause = RETRY_FIRST;
 
-    patron->key_number = store_load_key_number(&patron->server->store, &patron->key.sign);
-    if (ledger_count(&patron->ledger, &patron->server->store, &patron->key.sign, true) != OK)
-        log_event("the accounts are incomplete: %s", error_text());
     do {
-        struct contact contact = {.patron = patron, .deleted = json_array()};
+        struct contact contact = {patron, post, .deleted = json_array(),
+                                  .user_bytes = patron->user_bytes};
         status result = stay_in_contact(&contact);
         channel_free(&contact.channel);
         survey_stop(&contact.survey);

@@ -25,11 +25,37 @@ static status add_patron(struct server *server, const struct manager_setting *ma
     *patron = (struct patron){.server = server,
                               .key = manager->key,
                               .naming = PTHREAD_MUTEX_INITIALIZER,
+                              .orders = PTHREAD_MUTEX_INITIALIZER,
                               .lock = PTHREAD_MUTEX_INITIALIZER};
     gate_init(&patron->gate, &identity_public(server->identity)->sign);
     ledger_init(&patron->ledger);
-    TRY(thread_start(&patron->heartbeat, heartbeat_main, patron));
+    journal_init(&patron->journal, &server->store, &manager->key.sign);
     server->patron_count++;
+    return OK;
+}
+
+/* The caller holds the lock. */
+static void assign_posts(struct patron *patron, const struct settings *settings, bool served)
+{
+    struct post *post = patron->posts;
+
+    for (size_t i = 0; served && i < settings->manager_count; i++) {
+        if (SAME(settings->managers[i].key, patron->key))
+            text_copy((post++)->address, ADDRESS_SIZE, settings->managers[i].address);
+    }
+    for (; post < patron->posts + ADDRESSES_MAX; post++)
+        *post->address = '\0';
+}
+
+static status start_posts(struct patron *patron)
+{
+    for (struct post *post = patron->posts; post < patron->posts + ADDRESSES_MAX; post++) {
+        if (post->started || !*post->address)
+            continue;
+        post->patron = patron;
+        TRY(thread_start(&post->thread, heartbeat_main, post));
+        post->started = true;
+    }
     return OK;
 }
 
@@ -49,7 +75,8 @@ static void update_patron(struct patron *patron, const struct settings *settings
     ledger_set_agreement(&patron->ledger, entry);
     gate_set_agreed(&patron->gate, entry != NULL);
     LOCKED(&patron->lock);
-    TEXT_COPY(patron->address, entry ? address : "");
+    patron->journal.allowance = entry ? entry->journal : 0;
+    assign_posts(patron, settings, entry != NULL);
     json_auto_t *terms = NULL;
     buffer_reset(&patron->terms);
     if (entry && (agreement_render_entry(agreement, entry, &terms) != OK ||
@@ -75,6 +102,8 @@ static status apply(struct server *server, const struct settings *settings)
         update_patron(&server->patrons[i], settings, agreement);
     agreement_free(&server->agreement);
     server->agreement = TAKE(agreement);
+    for (size_t i = 0; i < server->patron_count; i++)
+        TRY(start_posts(&server->patrons[i]));
     return OK;
 }
 
@@ -172,8 +201,11 @@ static void stop(struct server *server)
     monitor_close(&server->monitor);
     if (server->stop_fd >= 0)
         eventfd_write(server->stop_fd, 1);
-    for (size_t i = 0; i < server->patron_count; i++)
-        pthread_join(server->patrons[i].heartbeat, NULL);
+    for (size_t i = 0; i < server->patron_count; i++) {
+        const struct post *posts = server->patrons[i].posts;
+        for (size_t j = 0; j < ADDRESSES_MAX && posts[j].started; j++)
+            pthread_join(posts[j].thread, NULL);
+    }
     if (event_initialized(&server->accepting)) {
         event_del(&server->accepting);
         event_del(&server->ticking);

@@ -6,25 +6,40 @@
 #include "daemons/disk/metrics.h"
 #include "daemons/disk/serve/scheduler.h"
 #include "daemons/disk/store/disk.h"
+#include "daemons/disk/store/journal.h"
 #include "security/channel/endpoint.h"
 
 struct server;
 struct connection;
 
-/* One manager's standing here. It lasts until the server ends, also if the config drops it. */
+/* One address of a manager, and the thread that keeps in touch with it. */
+struct post {
+    struct patron *patron;
+    char address[ADDRESS_SIZE]; /* under the patron's lock; empty while there is none */
+    pthread_t thread;
+    bool started;
+};
+
+/* One manager's standing here, or that of several with one key. It lasts until the server ends,
+ * also if the config drops it. */
 struct patron {
     struct server *server;
     struct public_key key;
     struct gate gate;
     struct ledger ledger;
+    struct journal journal;
     pthread_mutex_t naming; /* held to give one of its shards a name, or to remove one */
 
     pthread_mutex_t lock;
-    char address[ADDRESS_SIZE];  /* empty while it is not served */
+    struct post posts[ADDRESSES_MAX];
     struct buffer terms;         /* its own part of the agreement, as it is shown */
-    _Atomic uint64_t user_bytes; /* asked for since the latest heartbeat */
-    pthread_t heartbeat;
-    uint32_t key_number; /* the highest of the manager's that was seen; the heartbeat's own */
+    _Atomic uint64_t user_bytes; /* asked for, in all */
+
+    pthread_mutex_t orders; /* held to act on a heartbeat's answer, and for these: */
+    bool prepared;
+    uint32_t key_number; /* the highest of the manager's that was seen */
+    uint64_t term;       /* the same, of its leaders */
+
     LIST_HEAD(, upload) uploads; /* on all connections; the event loop's own */
 };
 
@@ -59,5 +74,5 @@ struct server {
 /* Serves until SIGTERM. */
 MUST_USE status server_run(const char *config_path);
 
-/* A thread that keeps in touch with one manager until the server stops. */
-void *heartbeat_main(void *patron);
+/* The thread of a post, until the server stops. */
+void *heartbeat_main(void *post);

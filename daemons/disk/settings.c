@@ -11,6 +11,29 @@ static status read_manager(const struct config *value, void *out)
                        {"key", AS_KEY(manager->key), REQUIRED});
 }
 
+/* The managers of one cluster share its key. */
+static status check_managers(const struct config *file, const struct settings *settings)
+{
+    const struct manager_setting *managers = settings->managers;
+    size_t clusters = 0;
+
+    for (size_t i = 0; i < settings->manager_count; i++) {
+        size_t earlier = 0;
+        for (size_t j = 0; j < i; j++) {
+            bool same_key = SAME(managers[i].key.sign, managers[j].key.sign);
+            if (same_key && strcmp(managers[i].address, managers[j].address) == 0)
+                return config_fail(file, "managers[%zu] repeats managers[%zu]", i, j);
+            earlier += same_key;
+        }
+        clusters += earlier == 0;
+        if (clusters > PATRONS_MAX || earlier == ADDRESSES_MAX)
+            return config_fail(file,
+                               "a server takes at most %d keys of managers, with %d addresses each",
+                               PATRONS_MAX, ADDRESSES_MAX);
+    }
+    return OK;
+}
+
 status settings_load(const char *path, struct settings *settings)
 {
     AUTO(config_free) struct config file = {0};
@@ -27,15 +50,9 @@ status settings_load(const char *path, struct settings *settings)
         {"managers", AS_LIST(read_manager, settings->managers, settings->manager_count),
          REQUIRED}));
 
-    if (settings->data_count > DISKS_MAX || settings->manager_count > PATRONS_MAX)
-        return config_fail(&file, "a server takes at most %d data directories and %d managers",
-                           DISKS_MAX, PATRONS_MAX);
-    for (size_t i = 0; i < settings->manager_count; i++) {
-        for (size_t j = 0; j < i; j++) {
-            if (SAME(settings->managers[i].key.sign, settings->managers[j].key.sign))
-                return config_fail(&file, "managers[%zu] has the key of managers[%zu]", i, j);
-        }
-    }
+    if (settings->data_count > DISKS_MAX)
+        return config_fail(&file, "a server takes at most %d data directories", DISKS_MAX);
+    TRY(check_managers(&file, settings));
     if (!*settings->advertise)
         TEXT_COPY(settings->advertise, settings->listen);
     if (strncmp(settings->advertise, "0.0.0.0:", 8) == 0 ||

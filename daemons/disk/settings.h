@@ -4,7 +4,7 @@
 #include "common/system/net.h"
 #include "policy/agreement.h"
 
-enum { DISKS_MAX = 64, PATRONS_MAX = 16 };
+enum { DISKS_MAX = 64, PATRONS_MAX = 16, ADDRESSES_MAX = 8 /* of one cluster's managers */ };
 
 struct manager_setting {
     char address[ADDRESS_SIZE];

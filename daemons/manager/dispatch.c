@@ -2,10 +2,13 @@
 #include "common/base/text.h"
 #include "common/system/clock.h"
 #include "common/system/log.h"
+#include "daemons/manager/answers.h"
+#include "daemons/manager/journal/keepers.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/presence.h"
 #include "daemons/manager/rights/audit.h"
 #include "daemons/manager/rights/standing.h"
+#include "daemons/manager/seat.h"
 #include "security/channel/exchange.h"
 
 #include <stdarg.h>
@@ -13,23 +16,26 @@
 
 enum { ROLE_CLIENT = ROLE_USER | ROLE_GRANTEE };
 
-#define REVOKES .after = presence_confirm
+#define JOURNALLED .journalled = true
+#define REVOKES .after = presence_confirm, JOURNALLED
+#define REPEATABLE .repeatable = true
+#define ALWAYS .while_behind = true
 #define SETTLED .before = presence_await_return
 #define QUIET .quiet = true
 
 /* clang-format off */
 const struct operation operations[] = {
-    {"hello", ROLE_STRANGER, READS_ONLY, op_hello, QUIET},
-    {"login", ROLE_STRANGER, LAZY, op_login, QUIET, .after = op_login_done},
-    {"heartbeat", ROLE_STRANGER | ROLE_DISK, LAZY, op_heartbeat, QUIET, .after = op_heartbeat_answer},
-    {"ping", ROLE_CLIENT, READS_ONLY, op_ping, QUIET},
+    {"hello", ROLE_STRANGER, READS_ONLY, op_hello, QUIET, ALWAYS},
+    {"login", ROLE_STRANGER, LAZY, op_login, QUIET, .after = op_login_done, ALWAYS},
+    {"heartbeat", ROLE_STRANGER | ROLE_DISK, LAZY, op_heartbeat, QUIET, ALWAYS, .after = op_heartbeat_answer},
+    {"ping", ROLE_CLIENT, READS_ONLY, op_ping, QUIET, ALWAYS},
 
     {"user.add", ROLE_ADMIN, DURABLE, op_user_add, REVOKES},
     {"user.remove", ROLE_ADMIN, DURABLE, op_user_remove, REVOKES},
     {"user.list", ROLE_ADMIN, READS_ONLY, op_user_list, QUIET},
     {"user.rekey", ROLE_USER, DURABLE, op_user_rekey, REVOKES},
     {"tenant.add", ROLE_ADMIN, DURABLE, op_tenant_add},
-    {"tenant.set", ROLE_USER, DURABLE, op_tenant_set},
+    {"tenant.set", ROLE_USER, DURABLE, op_tenant_set, JOURNALLED},
     {"tenant.list", ROLE_ADMIN, READS_ONLY, op_tenant_list, QUIET},
     {"tenant.usage", ROLE_USER, READS_ONLY, op_tenant_usage, QUIET},
     {"disk.add", ROLE_ADMIN, DURABLE, op_disk_add},
@@ -37,18 +43,21 @@ const struct operation operations[] = {
     {"disk.drain", ROLE_ADMIN, DURABLE, op_disk_drain},
     {"disk.remove", ROLE_ADMIN, DURABLE, op_disk_remove},
     {"disk.work", ROLE_ADMIN, READS_ONLY, op_disk_work, QUIET, SETTLED},
-    {"cluster.status", ROLE_ADMIN, READS_ONLY, op_cluster_status, QUIET},
+    {"cluster.status", ROLE_ADMIN, READS_ONLY, op_cluster_status, QUIET, ALWAYS},
     {"cluster.work", ROLE_ADMIN, READS_ONLY, op_cluster_work, QUIET, SETTLED},
     {"cluster.scrub", ROLE_ADMIN, DURABLE, op_cluster_scrub},
     {"cluster.repair", ROLE_ADMIN, DURABLE, op_cluster_repair, SETTLED},
     {"cluster.rebalance", ROLE_ADMIN, DURABLE, op_cluster_rebalance},
-    {"cluster.gc", ROLE_ADMIN, DURABLE, op_cluster_gc, QUIET},
+    {"cluster.gc", ROLE_ADMIN, DURABLE, op_cluster_gc, QUIET, REPEATABLE, SETTLED,
+     .after = op_cluster_gc_done},
+    {"backup.begin", ROLE_ADMIN, DURABLE, op_backup_begin, "backup", REPEATABLE},
+    {"backup.read", ROLE_ADMIN, READS_ONLY, op_backup_read, "backup", QUIET},
     {"signer.prepare", ROLE_ADMIN, READS_ONLY, op_signer_prepare, QUIET},
     {"signer.install", ROLE_ADMIN, DURABLE, op_signer_install, REVOKES},
-    {"master.begin", ROLE_ADMIN, DURABLE, op_master_begin},
-    {"master.rewrap", ROLE_ADMIN, DURABLE, op_master_rewrap, QUIET},
+    {"master.begin", ROLE_ADMIN, DURABLE, op_master_begin, JOURNALLED},
+    {"master.rewrap", ROLE_ADMIN, DURABLE, op_master_rewrap, QUIET, JOURNALLED, REPEATABLE},
 
-    {"set.create", ROLE_USER, DURABLE, op_set_create},
+    {"set.create", ROLE_USER, DURABLE, op_set_create, JOURNALLED},
     {"set.list", ROLE_CLIENT, READS_ONLY, op_set_list, QUIET},
     {"set.restripe", ROLE_USER, DURABLE, op_set_restripe, SETTLED},
     {"set.work", ROLE_USER, READS_ONLY, op_set_work, QUIET},
@@ -65,16 +74,16 @@ const struct operation operations[] = {
     {"attribute.add", ROLE_USER, DURABLE, op_attribute_add},
     {"attribute.revoke", ROLE_USER, DURABLE, op_attribute_revoke, REVOKES},
     {"attribute.list", ROLE_USER, READS_ONLY, op_attribute_list, QUIET},
-    {"grant.issue", ROLE_USER, DURABLE, op_grant_issue},
+    {"grant.issue", ROLE_USER, DURABLE, op_grant_issue, JOURNALLED},
     {"grant.revoke", ROLE_CLIENT, DURABLE, op_grant_revoke, REVOKES},
     {"grant.list", ROLE_USER, READS_ONLY, op_grant_list, QUIET},
     {"keys.get", ROLE_CLIENT, READS_ONLY, op_keys_get, QUIET},
-    {"keys.set", ROLE_USER, DURABLE, op_keys_set},
-    {"keys.rotate", ROLE_USER, DURABLE, op_keys_rotate},
-    {"keys.prune", ROLE_USER, DURABLE, op_keys_prune},
+    {"keys.set", ROLE_USER, DURABLE, op_keys_set, JOURNALLED},
+    {"keys.rotate", ROLE_USER, DURABLE, op_keys_rotate, JOURNALLED},
+    {"keys.prune", ROLE_USER, DURABLE, op_keys_prune, JOURNALLED},
     /* Durable, so that a power cut cannot take away records that a client has verified. */
-    {"audit.read", ROLE_USER, DURABLE, op_audit_read, "audit"},
-    {"audit.cluster", ROLE_ADMIN, DURABLE, op_audit_cluster, "audit"},
+    {"audit.read", ROLE_USER, DURABLE, op_audit_read, "audit", REPEATABLE},
+    {"audit.cluster", ROLE_ADMIN, DURABLE, op_audit_cluster, "audit", REPEATABLE},
 
     {"name.stat", ROLE_CLIENT, LAZY, op_name_stat, "stat"},
     {"name.list", ROLE_CLIENT, LAZY, op_name_list, "list"},
@@ -87,11 +96,11 @@ const struct operation operations[] = {
     {"write.begin", ROLE_CLIENT, LAZY, op_write_begin},
     {"write.keep", ROLE_CLIENT, LAZY, op_write_keep, "write", QUIET},
     /* Durable, or a power cut could leave shards that the catalog does not know. */
-    {"segment.add", ROLE_CLIENT, DURABLE, op_segment_add, "write", QUIET, SETTLED},
+    {"segment.add", ROLE_CLIENT, DURABLE, op_segment_add, "write", QUIET, SETTLED, REPEATABLE},
     /* The commit's sync covers this too. */
     {"segment.store", ROLE_CLIENT, LAZY, op_segment_store, "write", QUIET},
     {"segment.drop", ROLE_CLIENT, LAZY, op_segment_drop, "write", QUIET},
-    {"write.commit", ROLE_CLIENT, DURABLE, op_write_commit, "write", QUIET},
+    {"write.commit", ROLE_CLIENT, DURABLE, op_write_commit, "write", QUIET, REPEATABLE},
     {"rate.reserve", ROLE_CLIENT, LAZY, op_rate_reserve, "reserve", SETTLED},
     {"damage.report", ROLE_CLIENT, LAZY, op_damage_report, QUIET},
     {"lease.renew", ROLE_CLIENT, LAZY, op_lease_renew, "renew"},
@@ -109,20 +118,31 @@ void call_detail(struct call *call, const char *format, ...)
     va_end(arguments);
 }
 
+static status transact(struct call *call, enum durability durability, handler *work)
+{
+    call->now = db_now(call->db);
+    TRY(seat_check(call, durability != READS_ONLY));
+    TRY(work(call));
+    call->manager->seat.leads = call->term > 0;
+    return audit_sign(call);
+}
+
 status call_run(struct call *call, enum durability durability, handler *work)
 {
-    call->db = call->manager->db;
-    call->now = clock_wall();
+    struct manager *manager = call->manager;
+
+    call->db = manager->db;
     call->limits = (struct limits){NO_LIMIT, NO_LIMIT, DELEGATE_MAX, false};
     call->until = NEVER;
     call->chain_open = call->news = false;
 
-    TRY(db_begin(call->db, durability));
-    status result = work(call);
-    TRY(db_end(call->db, result == OK ? audit_sign(call) : result));
-    if (call->news)
-        presence_announce(call->manager);
-    return OK;
+    status result = db_begin(call->db, durability);
+    if (result == OK)
+        result = db_end(call->db, transact(call, durability, work));
+    manager->seat.joined &= !db_is_lost(call->db);
+    if (result == OK && call->news)
+        presence_announce(manager);
+    return result;
 }
 
 static status find_operation(const json_t *request, const struct operation **operation)
@@ -146,7 +166,7 @@ static status check_role(struct call *call)
     call->roles = call->session->role;
     if (call->roles & ROLE_CLIENT) {
         status standing = standing_check(call, &call->roles);
-        call->session->dismissed = standing == DENIED;
+        call->session->dismissed = standing == DENIED || standing == UNAVAILABLE;
         TRY(standing);
     }
     if (call->roles & operation->roles)
@@ -162,9 +182,17 @@ static status check_role(struct call *call)
 
 static status decide_and_act(struct call *call)
 {
+    bool recalled;
+
     TRY(check_role(call));
+    if (call->behind && !call->operation->while_behind)
+        return fail(CONFLICT, BEHIND_ADVICE);
+    TRY(answer_recall(call, &recalled));
+    if (recalled)
+        return OK;
     call->until = call->session->until;
     TRY(call->operation->run(call));
+    TRY(answer_keep(call));
     return call->operation->quiet ? OK : audit_request(call, OK);
 }
 
@@ -192,7 +220,7 @@ static status note_failure(struct call *call, status result)
 {
     struct error failure = {OK};
 
-    if (call->operation->quiet && result != DENIED)
+    if ((call->operation->quiet && result != DENIED) || !call->manager->seat.joined)
         return result;
     if (!(call->session->role & ROLE_CLIENT) && !is_worth_a_record(call))
         return result;
@@ -204,22 +232,46 @@ static status note_failure(struct call *call, status result)
     return error_raise(&failure);
 }
 
-static status perform(struct call *call)
+static status carry_out(struct call *call)
 {
-    TRY(find_operation(call->request, &call->operation));
     const struct operation *operation = call->operation;
-    call->action = operation->action ? operation->action : operation->name;
-    if (!call->reply)
-        return fail_memory();
 
-    LOCKED(&call->manager->lock);
+    if (!call->manager->seat.joined)
+        return fail(UNAVAILABLE, "the manager has lost its database");
     call->db = call->manager->db;
     if (operation->before && (call->session->role & operation->roles))
         TRY(operation->before(call));
     status result = call_run(call, operation->durability, decide_and_act);
     if (result != OK)
         return note_failure(call, result);
-    return operation->after ? operation->after(call) : OK;
+    if (operation->after)
+        TRY(operation->after(call));
+    return operation->journalled ? keepers_confirm(call) : OK;
+}
+
+static status perform(struct call *call)
+{
+    TRY(find_operation(call->request, &call->operation));
+    call->action = call->operation->action ? call->operation->action : call->operation->name;
+    if (!call->reply)
+        return fail_memory();
+
+    LOCKED(&call->manager->lock);
+    status result = carry_out(call);
+    call->session->dismissed |= result != OK && !call->manager->seat.joined;
+    return result;
+}
+
+/* "again" asks the client to connect anew, here or elsewhere, and to repeat its request. */
+static json_t *refusal(struct session *session, status result)
+{
+    json_auto_t *reply = reply_of_failure(result);
+
+    buffer_free(&session->trailer);
+    if (session->dismissed && result == UNAVAILABLE &&
+        MESSAGE_PUT(reply, {"again", VAL((bool)true)}) != OK)
+        return NULL;
+    return TAKE(reply);
 }
 
 static void count_request(const struct call *call, status result, int64_t began)
@@ -244,5 +296,5 @@ json_t *dispatch(struct session *session, const json_t *request)
     count_request(&call, result, began);
     if (result == FAILED)
         log_limited("a request of %s failed: %s", net_host_text(&session->peer).text, error_text());
-    return result == OK ? TAKE(reply) : reply_of_failure(result);
+    return result == OK ? TAKE(reply) : refusal(session, result);
 }

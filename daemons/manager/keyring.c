@@ -15,6 +15,14 @@ status signer_generate(struct signer *signer, uint32_t number)
     return identity_generate(&signer->tls);
 }
 
+status signer_certify_new(struct signer *signer, const struct identity *root, uint32_t number)
+{
+    TRY(signer_generate(signer, number));
+    token_key_certify(&signer->certified, root);
+    return certificate_make(&signer->tls_certificate, root, &identity_public(signer->tls)->sign,
+                            number);
+}
+
 void signer_free(struct signer *signer)
 {
     identity_free(&signer->token);
@@ -35,41 +43,60 @@ status keyring_create(const struct identity *root, struct keyring **keyring)
     if (!made)
         return fail_memory();
 
-    struct signer *signer = &made->signer;
     made->root = *identity_public(root);
     made->master_count = 1;
     made->masters[0].number = 1;
     random_fill(&made->masters[0].secret, sizeof made->masters[0].secret);
 
-    TRY(signer_generate(signer, 1));
-    token_key_certify(&signer->certified, root);
-    TRY(certificate_make(&signer->tls_certificate, root, &identity_public(signer->tls)->sign, 1));
+    TRY(signer_certify_new(&made->signer, root, 1));
     *keyring = TAKE(made);
     return OK;
 }
 
-status keyring_save(const struct keyring *keyring, const char *path)
+status keyring_encode(const struct keyring *keyring, struct buffer *out)
+{
+    const struct signer *signer = &keyring->signer;
+
+    buffer_put(out, span_of_text(MAGIC));
+    buffer_put_u32(out, KEYRING_VERSION);
+    buffer_put(out, SPAN_OF(keyring->root));
+    buffer_put_u64(out, keyring->generation);
+    buffer_put_u32(out, signer->certified.number);
+    buffer_put(out, SPAN_OF(*identity_seed(signer->token)));
+    buffer_put(out, SPAN_OF(signer->certified.certificate));
+    buffer_put(out, SPAN_OF(*identity_seed(signer->tls)));
+    buffer_put_sized(out, buffer_span(&signer->tls_certificate));
+    buffer_put_u8(out, keyring->master_count);
+    for (size_t i = 0; i < keyring->master_count; i++) {
+        buffer_put_u32(out, keyring->masters[i].number);
+        buffer_put(out, SPAN_OF(keyring->masters[i].secret));
+    }
+    struct digest check = digest_of("sheaf keyring", buffer_span(out));
+    buffer_put(out, SPAN_OF(check));
+    return buffer_status(out);
+}
+
+static status write_to(const struct keyring *keyring, const char *path, struct digest *digest)
 {
     AUTO(buffer_free) struct buffer out = {0};
 
-    buffer_put(&out, span_of_text(MAGIC));
-    buffer_put_u32(&out, KEYRING_VERSION);
-    buffer_put(&out, SPAN_OF(keyring->root));
-    const struct signer *signer = &keyring->signer;
-    buffer_put_u32(&out, signer->certified.number);
-    buffer_put(&out, SPAN_OF(*identity_seed(signer->token)));
-    buffer_put(&out, SPAN_OF(signer->certified.certificate));
-    buffer_put(&out, SPAN_OF(*identity_seed(signer->tls)));
-    buffer_put_sized(&out, buffer_span(&signer->tls_certificate));
-    buffer_put_u8(&out, keyring->master_count);
-    for (size_t i = 0; i < keyring->master_count; i++) {
-        buffer_put_u32(&out, keyring->masters[i].number);
-        buffer_put(&out, SPAN_OF(keyring->masters[i].secret));
-    }
-    struct digest check = digest_of("sheaf keyring", buffer_span(&out));
-    buffer_put(&out, SPAN_OF(check));
-    TRY(buffer_status(&out));
-    return file_save(path, buffer_span(&out), 0600, FILE_REPLACE);
+    TRY(keyring_encode(keyring, &out));
+    TRY(file_save(path, buffer_span(&out), 0600, FILE_REPLACE));
+    memcpy(digest, out.data + out.length - sizeof *digest, sizeof *digest);
+    return OK;
+}
+
+status keyring_copy_to(const struct keyring *keyring, const char *path)
+{
+    return write_to(keyring, path, &(struct digest){0});
+}
+
+status keyring_save(struct keyring *keyring, const char *path)
+{
+    keyring->generation++;
+    status result = write_to(keyring, path, &keyring->digest);
+    keyring->generation -= result != OK;
+    return result;
 }
 
 static status take_identity(struct reader *in, struct identity **identity)
@@ -96,11 +123,11 @@ static status decode(struct span bytes, struct keyring *keyring)
 {
     struct reader in = {bytes};
     char magic[sizeof MAGIC] = "";
-    struct digest check;
 
     reader_copy(&in, magic, strlen(MAGIC));
     reader_require(&in, strcmp(magic, MAGIC) == 0 && reader_u32(&in) == KEYRING_VERSION);
     reader_copy(&in, &keyring->root, sizeof keyring->root);
+    keyring->generation = reader_u64(&in);
     TRY(take_signer(&in, &keyring->signer));
     keyring->master_count = reader_u8(&in);
     reader_require(&in, keyring->master_count > 0 && keyring->master_count <= KEYRING_MASTERS_MAX);
@@ -112,9 +139,20 @@ static status decode(struct span bytes, struct keyring *keyring)
     /* A flipped bit in the master key would otherwise go on to wrap new keys. */
     bytes.length -= in.rest.length;
     struct digest expected = digest_of("sheaf keyring", bytes);
-    reader_copy(&in, &check, sizeof check);
-    reader_require(&in, SAME(check, expected));
+    reader_copy(&in, &keyring->digest, sizeof keyring->digest);
+    reader_require(&in, SAME(keyring->digest, expected));
     return reader_finish(&in, "keyring");
+}
+
+status keyring_decode(struct span bytes, struct keyring **keyring)
+{
+    AUTO(keyring_free) struct keyring *made = guarded_new(sizeof *made);
+
+    if (!made)
+        return fail_memory();
+    TRY(decode(bytes, made));
+    *keyring = TAKE(made);
+    return OK;
 }
 
 status keyring_load(const char *path, struct keyring **keyring)
@@ -122,14 +160,10 @@ status keyring_load(const char *path, struct keyring **keyring)
     AUTO(buffer_free) struct buffer file = {0};
 
     TRY(security_start());
-    AUTO(keyring_free) struct keyring *loaded = guarded_new(sizeof *loaded);
-    if (!loaded)
-        return fail_memory();
     TRY(private_file_load(path, KEYRING_FILE_MAX, &file));
-    if (decode(buffer_span(&file), loaded) != OK)
-        return fail(INVALID, "%s is damaged, or from a newer version", path);
-    *keyring = TAKE(loaded);
-    return OK;
+    status result = keyring_decode(buffer_span(&file), keyring);
+    return result == INVALID ? fail(INVALID, "%s is damaged, or from a newer version", path)
+                             : result;
 }
 
 status keyring_wrap(const struct keyring *keyring, const struct id *owner, struct span secret,

@@ -17,6 +17,9 @@ struct signer {
 
 /* Its certificates are left for the root to add. */
 MUST_USE status signer_generate(struct signer *signer, uint32_t number);
+/* The same, with them. */
+MUST_USE status signer_certify_new(struct signer *signer, const struct identity *root,
+                                   uint32_t number);
 void signer_free(struct signer *signer);
 
 struct master_key {
@@ -30,10 +33,17 @@ struct keyring {
     struct signer signer;
     struct master_key masters[KEYRING_MASTERS_MAX];
     uint8_t master_count;
+    uint64_t generation;  /* counts its changes */
+    struct digest digest; /* of it as it was last saved or loaded */
 };
 
 MUST_USE status keyring_create(const struct identity *root, struct keyring **keyring);
-MUST_USE status keyring_save(const struct keyring *keyring, const char *path);
+/* After a change: saves it as its next generation. */
+MUST_USE status keyring_save(struct keyring *keyring, const char *path);
+/* Saves it as it is. */
+MUST_USE status keyring_copy_to(const struct keyring *keyring, const char *path);
+MUST_USE status keyring_encode(const struct keyring *keyring, struct buffer *out);
+MUST_USE status keyring_decode(struct span bytes, struct keyring **keyring);
 MUST_USE status keyring_load(const char *path, struct keyring **keyring);
 void keyring_free(struct keyring **keyring);
 

@@ -1,57 +1,26 @@
 /* sheaf-managerd: turns policies and agreements into plans and tokens. */
-#include "common/system/file.h"
 #include "daemons/daemon.h"
-#include "daemons/manager/manager.h"
-#include "daemons/manager/ops/ops.h"
-#include "daemons/manager/rights/audit.h"
+#include "daemons/manager/catalog/schema.h"
+#include "daemons/manager/offline/offline.h"
 
-#include <sys/stat.h>
 #include <unistd.h>
 
-struct founding {
-    const char *wanted, *admin, *admin_key, *recovery_key;
-};
-
-static status found_catalog(struct manager *manager, const char *path, const char *admin,
-                            const struct public_key *key)
+/* A second connection to a SQLite file could disturb the manager that is serving it. */
+static status check_catalog(const char *place)
 {
     AUTO(db_close) struct db *db = NULL;
-    TRY(db_open(path, true, &db));
+    uint32_t version = 0;
 
-    struct call call = {manager, db};
-    TRY(db_begin(db, DURABLE));
-    TRY(account_bind(db, admin, key, true));
-    TRY(audit_begin_log(&call, NULL));
-    return db_end(db, audit_sign(&call));
-}
-
-static status found_cluster(const char *config_path, const struct founding *founding)
-{
-    AUTO(close_descriptor) int lock = -1;
-    AUTO(identity_free) struct identity *root = NULL;
-    AUTO(keyring_free) struct keyring *keyring = NULL;
-    struct settings settings;
-    struct public_key admin_key;
-
-    if (!founding->admin || !founding->admin_key || !founding->recovery_key)
-        return fail(INVALID, "--init needs --admin, --admin-key and --recovery-key");
-    TRY(name_check("user", founding->admin));
-    TRY(public_key_parse(founding->admin_key, &admin_key));
-    TRY(settings_load(config_path, &settings));
-
-    umask(077);
-    TRY(directory_make(settings.state, 0700));
-    TRY(directory_lock(settings.state, &lock));
-    if (access(settings.keyring, F_OK) == 0 || access(settings.catalog, F_OK) == 0)
-        return fail(CONFLICT, "%s holds a cluster already", settings.state);
-
-    TRY(identity_generate(&root));
-    TRY(keyring_create(root, &keyring));
-    TRY(identity_save(root, founding->recovery_key, NULL));
-    TRY(found_catalog(&(struct manager){.keyring = keyring}, settings.catalog, founding->admin,
-                      &admin_key));
-    TRY(keyring_save(keyring, settings.keyring));
-    return daemon_print(public_key_word(&keyring->root).text);
+    if (!db_is_url(place))
+        return access(place, R_OK | W_OK) == 0
+                   ? OK
+                   : fail(FAILED, "cannot use the catalog %s: %m", place);
+    TRY(db_open(place, false, &db));
+    TRY(schema_version(db, &version));
+    if (version == 0 || version > current_schema.version)
+        return fail(INVALID, "the catalog's database %s",
+                    version == 0 ? "holds no cluster" : "needs a newer sheaf-managerd");
+    return OK;
 }
 
 static status check(const char *config_path)
@@ -63,20 +32,54 @@ static status check(const char *config_path)
     TRY(settings_load(config_path, &settings));
     TRY(logins_load(&settings, &logins));
     TRY(keyring_load(settings.keyring, &keyring));
-    if (access(settings.catalog, R_OK | W_OK) != 0)
-        return fail(FAILED, "cannot use the catalog %s: %m", settings.catalog);
-    return OK;
+    return check_catalog(settings.catalog);
+}
+
+struct wishes {
+    const char *init, *recover, *accept, *move_to;
+    const char *admin, *admin_key, *recovery_key, *backup, *force, *json;
+};
+
+static status act(const struct daemon *daemon, const struct wishes *wishes)
+{
+    const char *config = daemon->config_path;
+
+    if (daemon->check_only + !!wishes->init + !!wishes->recover + !!wishes->accept +
+            !!wishes->move_to >
+        1)
+        return fail(INVALID,
+                    "give one of -n, --init, --recover, --accept-catalog and --move-catalog");
+    if (!wishes->recover && (wishes->backup || wishes->force || wishes->json))
+        return fail(INVALID, "--backup, --force and --json go with --recover");
+    if (wishes->init)
+        return cluster_found(
+            config, &(struct founding){wishes->admin, wishes->admin_key, wishes->recovery_key});
+    if (wishes->recover)
+        return cluster_recover(config,
+                               &(struct recovery){wishes->recovery_key, wishes->backup,
+                                                  wishes->force != NULL, wishes->json != NULL});
+    if (wishes->accept)
+        return catalog_accept(config);
+    if (wishes->move_to)
+        return catalog_move(config, wishes->move_to);
+    return daemon->check_only ? check(config) : manager_run(config);
 }
 
 int main(int argc, char **argv)
 {
-    struct founding founding = {0};
+    struct wishes wishes = {0};
     const struct daemon_option options[] = {
-        {"init", NULL, "make a new cluster, print its key and exit", &founding.wanted},
-        {"admin", "NAME", "with --init: the first administrator", &founding.admin},
-        {"admin-key", "KEY", "with --init: that user's public key", &founding.admin_key},
-        {"recovery-key", "FILE", "with --init: where to write the recovery key",
-         &founding.recovery_key},
+        {"init", NULL, "make a new cluster, print its key and exit", &wishes.init},
+        {"admin", "NAME", "with --init: the first administrator", &wishes.admin},
+        {"admin-key", "KEY", "with --init: that user's public key", &wishes.admin_key},
+        {"recovery-key", "FILE", "where --init writes it, and --recover finds it",
+         &wishes.recovery_key},
+        {"recover", NULL, "bring the state back from the disk servers, and exit", &wishes.recover},
+        {"backup", "FILE", "with --recover: from this file instead", &wishes.backup},
+        {"force", NULL, "with --recover: even if most disk servers do not call", &wishes.force},
+        {"json", NULL, "with --recover: report as one JSON object", &wishes.json},
+        {"accept-catalog", NULL, "go on with an old copy of the catalog, and exit", &wishes.accept},
+        {"move-catalog", "TO", "copy the catalog to a URL or to sqlite, and exit", &wishes.move_to},
     };
     struct daemon daemon = {"sheaf-managerd",
                             "Keeps the catalog, decides access and issues tokens.", options,
@@ -84,8 +87,6 @@ int main(int argc, char **argv)
 
     status result = daemon_parse(&daemon, argc, argv);
     if (result == OK && !daemon.answered)
-        result = daemon.check_only ? check(daemon.config_path)
-                 : founding.wanted ? found_cluster(daemon.config_path, &founding)
-                                   : manager_run(daemon.config_path);
+        result = act(&daemon, &wishes);
     return daemon_exit(&daemon, result);
 }

@@ -5,11 +5,14 @@
 #include "common/system/file.h"
 #include "common/system/log.h"
 #include "daemons/daemon.h"
+#include "daemons/manager/catalog/schema.h"
+#include "daemons/manager/journal/journal.h"
 #include "daemons/manager/mend/mender.h"
 #include "daemons/manager/mend/watch.h"
 #include "daemons/manager/rights/access.h"
 #include "daemons/manager/rights/revocation.h"
 #include "daemons/manager/rights/standing.h"
+#include "daemons/manager/seat.h"
 #include "daemons/manager/transfer/lease.h"
 #include "daemons/manager/transfer/reclaim.h"
 #include "policy/zone.h"
@@ -89,20 +92,71 @@ static void accept_one(struct manager *manager, int listener)
     reap_sessions(manager);
 }
 
-static void tidy(struct manager *manager)
-{
-    LOCKED(&manager->lock);
-    reap_sessions(manager);
-    if (call_run(&(struct call){manager}, DURABLE, reclaim_some) != OK)
-        log_limited("cannot return dead space: %s", error_text());
-    if (call_run(&(struct call){manager}, LAZY, watch_round) != OK)
-        log_limited("cannot watch the disk servers: %s", error_text());
-}
-
 static status reloaded(struct call *call)
 {
     TRY(revocation_note_lifetime(call));
     return standing_review(call);
+}
+
+static status resume(struct call *call)
+{
+    TRY(revocation_skip_ahead(call));
+    TRY(reloaded(call));
+    return seat_join(call);
+}
+
+/* Whoever was connected comes back, as after a restart, and so shows what it still holds. */
+static status join(struct manager *manager)
+{
+    struct session *session;
+
+    TRY(db_reconnect(manager->db));
+    TRY(call_run(&(struct call){manager}, DURABLE, resume));
+    TAILQ_FOREACH (session, &manager->sessions, next) {
+        if (!session->ended && session->role != ROLE_STRANGER)
+            shutdown(channel_fd(session->channel), SHUT_RDWR);
+    }
+    snapshot_forget(&manager->journal.snapshot);
+    manager->journal.safe = 0;
+    manager->started = clock_steady();
+    manager->settled = false;
+    manager->seat.joined = true;
+    return OK;
+}
+
+static status reclaim_as_leader(struct call *call)
+{
+    return call->term > 0 ? reclaim_some(call) : OK;
+}
+
+static status watch_as_leader(struct call *call)
+{
+    return call->term > 0 ? watch_round(call) : OK;
+}
+
+static void tidy(struct manager *manager)
+{
+    static const struct {
+        handler *work;
+        enum durability durability;
+        const char *aim;
+    } duties[] = {
+        {seat_round, LAZY, "keep its seat"},
+        {reclaim_as_leader, LAZY, "return dead space"},
+        {watch_as_leader, LAZY, "watch the disk servers"},
+        {journal_round, DURABLE, "write the journal"},
+    };
+
+    LOCKED(&manager->lock);
+    reap_sessions(manager);
+    if (!manager->seat.joined)
+        log_event("%s", join(manager) == OK ? "serving again" : error_text());
+    for (size_t i = 0; i < COUNT_OF(duties) && manager->seat.joined; i++) {
+        if (call_run(&(struct call){manager}, duties[i].durability, duties[i].work) == OK)
+            continue;
+        log_limited("cannot %s: %s", duties[i].aim, error_text());
+        snapshot_forget(&manager->journal.snapshot); /* its latest pages may have been undone */
+    }
 }
 
 static status reload(struct manager *manager, const char *config_path)
@@ -153,15 +207,9 @@ static status serve(struct manager *manager, const char *config_path, int listen
     }
 }
 
-static status resume(struct call *call)
+static status confine(struct manager *manager, const char *config_path)
 {
-    TRY(revocation_skip_ahead(call));
-    TRY(reloaded(call));
-    return leases_await_holders(call);
-}
-
-static status confine(const struct settings *settings, const char *config_path)
-{
+    const struct settings *settings = &manager->settings;
     AUTO(sandbox_end) struct sandbox sandbox = {-1};
     const char *const reread[] = {config_path, settings->kerberos.keytab,
                                   settings->x509.authorities, settings->x509.crls};
@@ -173,24 +221,60 @@ static status confine(const struct settings *settings, const char *config_path)
     TRY(sandbox_allow_reading(&sandbox, kerberos_config ? kerberos_config : ""));
     TRY(sandbox_allow_reading(&sandbox, ZONE_DIRECTORY));
     TRY(sandbox_allow_writing(&sandbox, settings->state));
+    TRY(db_confine(manager->db, &sandbox));
     return sandbox_enter(&sandbox);
+}
+
+static status refuse_empty(const char *what)
+{
+    return fail(NOT_FOUND,
+                "%s holds no cluster: bring it back with \"sheaf-admin recover\", or "
+                "make a new one with --init",
+                what);
+}
+
+status manager_upgrade(struct call *call)
+{
+    uint32_t version;
+
+    TRY(schema_version(call->db, &version));
+    if (version == 0)
+        return refuse_empty("the catalog");
+    TRY(schema_upgrade(call->db, current_schema));
+    TRY(journal_watch(call->db));
+    TRY(seat_check(call, true));
+    if (version < current_schema.version) {
+        log_event("upgrading the catalog from version %u", version);
+        TRY(journal_snapshot(call));
+    }
+    return OK;
+}
+
+static status open_catalog(struct manager *manager)
+{
+    status result = db_open(manager->settings.catalog, false, &manager->db);
+
+    TRY(result == NOT_FOUND ? refuse_empty(manager->settings.state) : result);
+    TRY(db_begin(manager->db, DURABLE));
+    return db_end(manager->db,
+                  manager_upgrade(&(struct call){manager, manager->db, db_now(manager->db)}));
 }
 
 static status open_state(struct manager *manager)
 {
     const struct settings *settings = &manager->settings;
 
-    TRY(OR_ELSE(keyring_load(settings->keyring, &manager->keyring), NOT_FOUND,
-                "%s holds no cluster: restore it, or make a new one with --init", settings->state));
+    status loaded = keyring_load(settings->keyring, &manager->keyring);
+    TRY(loaded == NOT_FOUND ? refuse_empty(settings->state) : loaded);
     const struct signer *signer = &manager->keyring->signer;
     TRY(endpoint_new(signer->tls, buffer_span(&signer->tls_certificate), &manager->endpoint));
     manager->saved_master = manager->keyring->masters[0].number;
     TRY(logins_load(settings, &manager->logins));
-    TRY(db_open(settings->catalog, false, &manager->db));
+    TRY(open_catalog(manager));
     manager->stop_fd = eventfd(0, EFD_CLOEXEC);
     if (manager->stop_fd < 0)
         return fail(FAILED, "cannot make an event: %m");
-    return call_run(&(struct call){manager}, DURABLE, resume);
+    return join(manager);
 }
 
 static void manager_close(struct manager *manager)
@@ -201,6 +285,10 @@ static void manager_close(struct manager *manager)
     LOCKED(&manager->lock);
     for (reap_sessions(manager); manager->session_count > 0; reap_sessions(manager))
         pthread_cond_wait(&manager->changed, &manager->lock);
+    if (manager->seat.joined && call_run(&(struct call){manager}, LAZY, seat_leave) != OK)
+        log_event("cannot give up its seat: %s", error_text());
+    identity_free(&manager->seat.key);
+    snapshot_forget(&manager->journal.snapshot);
     access_forget(manager);
     json_decref(manager->tally.census);
     logins_free(&manager->logins);
@@ -228,12 +316,13 @@ status manager_run(const char *config_path)
     TAILQ_INIT(&manager.sessions);
     TRY(daemon_prepare(&signal_fd));
     TRY(settings_load(config_path, &manager.settings));
-    TRY(directory_lock(manager.settings.state, &state_lock));
+    status locked = directory_lock(manager.settings.state, &state_lock);
+    TRY(locked == NOT_FOUND ? refuse_empty(manager.settings.state) : locked);
     TRY(net_listen(manager.settings.listen, &listener));
     TRY(monitor_open(manager.settings.metrics, &monitor));
     TRY(sandbox_drop_privilege(manager.settings.user, manager.settings.state));
     TRY(open_state(&manager));
-    TRY(confine(&manager.settings, config_path));
+    TRY(confine(&manager, config_path));
     TRY(mender_start(&manager, &mender));
     TRY(monitor_start(monitor, manager_probes, &manager));
 

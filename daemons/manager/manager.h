@@ -35,6 +35,9 @@ struct presence {
     size_t tenant_count;
     uint32_t failed_disks;
     bool writable;
+    bool keeper;      /* of the journal, */
+    uint64_t chapter; /* which it has up to here */
+    char journal_trouble[200];
     uint64_t serial;            /* of the latest revocation that it has confirmed */
     uint64_t deletions_skipped; /* orders that it could not carry out, and that must not block the
                                    rest */
@@ -44,6 +47,40 @@ struct presence {
     int wake_fd;                /* written when there is news for it */
     TAILQ_ENTRY(presence) next;
 };
+
+/* This manager among those of its catalog. See seat.h. */
+struct seat {
+    char name[NAME_SIZE + ADDRESS_SIZE];
+    struct identity *key; /* which new keyrings are sealed to */
+    struct id run;
+    bool joined; /* if not, clients are sent away */
+    bool leads;  /* as of its latest transaction */
+    int64_t last_round, timely_since;
+};
+
+/* How far a snapshot of the catalog has come. */
+struct snapshot {
+    uint64_t first; /* its first chapter, or 0 */
+    size_t table;
+    struct buffer cursor;
+    uint64_t bytes;
+};
+
+static inline void snapshot_forget(struct snapshot *snapshot)
+{
+    buffer_free(&snapshot->cursor);
+    *snapshot = (struct snapshot){0};
+}
+
+struct journal {
+    uint64_t safe; /* the last whole chapter that enough disk servers are known to have */
+    struct snapshot snapshot;
+};
+
+#define BEHIND_ADVICE                                                                            \
+    "the catalog is an old copy, so this manager serves and deletes nothing. Stop it, move its " \
+    "catalog away and run \"sheaf-admin recover\"; or give up the later changes with "           \
+    "\"sheaf-managerd --accept-catalog\""
 
 /* A thread for each connection does the waiting. All that they share is under `lock`. */
 struct manager {
@@ -66,6 +103,8 @@ struct manager {
     struct digest last_checkpoint; /* signed here, so its signature need not be checked */
     struct chain_end last_chain;
     struct db *db;
+    struct seat seat;
+    struct journal journal;
     struct stakes *stakes[STAKES_CACHED];
     TAILQ_HEAD(, presence) presences;
     TAILQ_HEAD(, session) sessions;
@@ -86,7 +125,9 @@ struct session {
     struct channel *channel; /* its peer key is the holder of the session's tokens */
     struct net_address peer;
     pthread_t thread;
+    struct id id;
     bool ended, evicted, dismissed;
+    struct buffer trailer; /* sized frames, which follow the reply */
     TAILQ_ENTRY(session) next;
 
     enum role role; /* ROLE_ADMIN is never kept here, but looked up for each request */
@@ -114,6 +155,8 @@ struct call {
     struct db *db;
     int64_t now;
     struct session *session; /* NULL for the janitor */
+    uint64_t term;           /* of this manager as the leader, or 0 if it is not */
+    bool behind;             /* the catalog is older than its journal */
     unsigned roles;
     const struct operation *operation;
     const json_t *request;
@@ -125,6 +168,7 @@ struct call {
 
     bool news;        /* for the disk servers */
     uint64_t revoked; /* the reply waits until they have this revocation */
+    uint64_t chapter; /* or this chapter of the journal */
 
     /* For the audit log. */
     const char *action;
@@ -146,6 +190,10 @@ struct operation {
     handler *run;
     const char *action; /* in the audit log, if not its name */
     bool quiet;         /* only its refusals are recorded there */
+    bool repeatable;    /* though DURABLE, it does no harm twice, so its reply is not kept */
+    bool journalled;    /* its reply waits until the disk servers have its changes */
+    bool while_behind;
+
     /* Outside the transaction. These may let go of the lock to wait. */
     handler *before, *after;
 };
@@ -158,6 +206,8 @@ void call_detail(struct call *call, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Runs `work` in a transaction. The caller holds the lock. */
 MUST_USE status call_run(struct call *call, enum durability durability, handler *work);
 
+/* Brings the schema up to date. Fails on a catalog that is empty or of a newer version. */
+MUST_USE handler manager_upgrade;
 /* Serves until SIGTERM. */
 MUST_USE status manager_run(const char *config_path);
 

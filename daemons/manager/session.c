@@ -12,6 +12,19 @@ enum {
     USER_SILENCE = 60 * MINUTE, /* a client with leases is never silent, unless it is stopped */
 };
 
+static status send_trailer(struct session *session, struct patience patience)
+{
+    AUTO(buffer_free) struct buffer trailer = session->trailer;
+    struct reader in = {buffer_span(&trailer)};
+
+    session->trailer = (struct buffer){0};
+    while (in.rest.length > 0) {
+        TRY(channel_queue_frame(session->channel, reader_sized(&in)));
+        TRY(exchange_flush(session->channel, patience));
+    }
+    return OK;
+}
+
 static status serve(struct session *session)
 {
     int stop_fd = session->manager->stop_fd;
@@ -35,6 +48,7 @@ static status serve(struct session *session)
             return fail_memory();
         next.deadline = clock_steady() + SEND_WITHIN;
         TRY(exchange_send(session->channel, reply, stranger ? login : next));
+        TRY(send_trailer(session, next));
         if (session->dismissed)
             return reply_status(reply);
         if (session->role == ROLE_STRANGER && reply_status(reply) != OK)
@@ -59,7 +73,8 @@ void *session_main(void *argument)
         manager->stranger_count--;
     else if (session->role == ROLE_DISK)
         presence_leave(manager, &session->presence);
-    else if (call_run(&(struct call){manager, .session = session}, LAZY, leases_detach) != OK)
+    else if (manager->seat.joined &&
+             call_run(&(struct call){manager, .session = session}, LAZY, leases_detach) != OK)
         log_limited("cannot release the leases of %s: %s", session->principal, error_text());
     channel_free(&session->channel);
     agreement_free(&session->presence.agreement);
@@ -67,6 +82,7 @@ void *session_main(void *argument)
     kerberos_login_free(&session->kerberos);
     signer_free(&session->next_signer);
     buffer_free(&session->chain);
+    buffer_free(&session->trailer);
     free(TAKE(session->grant));
     pthread_cond_broadcast(&manager->changed);
     return NULL;

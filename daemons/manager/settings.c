@@ -3,6 +3,7 @@
 
 #include "common/base/text.h"
 #include "common/system/clock.h"
+#include "daemons/manager/catalog/db.h"
 #include "security/setting.h"
 
 static status read_lifetime(const struct config *value, void *out)
@@ -41,14 +42,19 @@ status settings_load(const char *path, struct settings *settings)
         &file, {"version", AS_NUMBER(version, 1, 1), REQUIRED},
         {"listen", AS_ADDRESS(settings->listen), REQUIRED},
         {"metrics", AS_ADDRESS(settings->metrics)}, {"state", AS_PATH(settings->state), REQUIRED},
-        {"user", AS_TEXT(settings->user)}, {"kerberos", AS(read_kerberos, settings->kerberos)},
+        {"catalog", AS_TEXT(settings->catalog), NOT_EMPTY}, {"user", AS_TEXT(settings->user)},
+        {"kerberos", AS(read_kerberos, settings->kerberos)},
         {"x509", AS(read_x509, settings->x509)},
         {"repair_after", AS_DURATION(settings->repair_after)},
         {"scrub_every", AS_DURATION(settings->scrub_every)},
         {"token_lifetime", AS(read_lifetime, settings->token_lifetime)}));
     if (settings->scrub_every < SECOND)
         return config_fail(&file, "scrub_every is at least 1s");
-    TRY(text_format(settings->catalog, PATH_MAX, "%s/catalog.sqlite", settings->state));
+    if (*settings->catalog && !db_is_url(settings->catalog))
+        return config_fail(&file, "\"catalog\" is a postgresql:// URL; leave it out for SQLite");
+    TRY(text_format(settings->catalog_file, PATH_MAX, "%s/catalog.sqlite", settings->state));
+    if (!*settings->catalog)
+        TEXT_COPY(settings->catalog, settings->catalog_file);
     return text_format(settings->keyring, PATH_MAX, "%s/keyring", settings->state);
 }
 

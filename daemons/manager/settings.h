@@ -23,8 +23,10 @@ struct settings {
         char authorities[PATH_MAX], crls[PATH_MAX];
     } x509;
 
+    char catalog[PATH_MAX]; /* a PostgreSQL URL, or else `catalog_file` */
+
     /* Inside `state`. */
-    char catalog[PATH_MAX];
+    char catalog_file[PATH_MAX];
     char keyring[PATH_MAX];
 };
 

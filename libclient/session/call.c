@@ -1,44 +1,23 @@
-/* Requests to the manager, carried across a lost connection where that is safe. */
+/* Requests to the manager. Each has a name, so it can be repeated at any manager and happen once.
+ */
 #include "common/system/clock.h"
 #include "libclient/session/session.h"
 #include "security/channel/exchange.h"
 
 #include <poll.h>
 
-enum { RETURN_WITHIN = 30 * SECOND, RETRY_PAUSE = 100 };
-
 struct manner {
     const char *op;
-    bool repeatable; /* sending it twice does no harm */
-    bool named;      /* because the manager knows it again by its "attempt" */
-    bool seen_out;   /* an interrupt does not stop the wait for its reply */
-    bool once;       /* not worth a new connection */
+    bool seen_out; /* an interrupt does not stop the wait for its reply */
+    bool once;     /* not worth a new connection */
     int64_t reply_within;
 };
 
 static const struct manner manners[] = {
     /* Whether a commit happened must be known, and a lease should end even after an interrupt. */
-    {"write.commit", .repeatable = true, .seen_out = true, .reply_within = MINUTE},
+    {"write.commit", .seen_out = true, .reply_within = MINUTE},
     {"lease.end", .seen_out = true, .once = true, .reply_within = 2 * SECOND},
     {"damage.report", .once = true, .reply_within = 2 * SECOND},
-    {"rate.reserve", .repeatable = true, .named = true},
-    {"write.keep", .repeatable = true},
-    {"segment.drop", .repeatable = true},
-    {"lease.renew", .repeatable = true},
-    {"keys.get", .repeatable = true},
-    {"write.begin", .repeatable = true, .named = true},
-    {"segment.add", .repeatable = true, .named = true},
-    {"segment.store", .repeatable = true},
-    {"read.open", .repeatable = true, .named = true},
-    {"read.more", .repeatable = true},
-    {"name.stat", .repeatable = true},
-    {"name.list", .repeatable = true},
-    {"cluster.status", .repeatable = true},
-    {"cluster.work", .repeatable = true},
-    {"cluster.gc", .repeatable = true},
-    {"disk.work", .repeatable = true},
-    {"set.work", .repeatable = true},
-    {"ping", .repeatable = true},
     {"name.move", .reply_within = 10 * MINUTE},
     {"name.remove", .reply_within = 10 * MINUTE},
 };
@@ -79,8 +58,15 @@ static status attempt(struct sheaf *session, const struct manner *manner, json_t
                                 manner->seen_out ? -1 : session->interrupt_fd};
     *sent = true;
     status result = exchange_call(session->channel, manner->op, request, patience, reply);
-    if (result != OK)
+    if (result == OK && json_object_get(*reply, "again")) {
+        result =
+            fail(UNAVAILABLE, "%s", reply_status(*reply) == OK ? "it is leaving" : error_text());
+        json_decref(TAKE(*reply));
+    }
+    if (result != OK) {
         channel_free(&session->channel);
+        session->manager = (session->manager + 1) % session->config.manager_count;
+    }
     return result == UNAVAILABLE ? fail(result, "lost the manager: %s", error_text()) : result;
 }
 
@@ -88,31 +74,40 @@ status session_call(struct sheaf *session, const char *op, json_t *request, json
 {
     struct manner manner = manner_of(op);
     int64_t deadline = clock_steady() + RETURN_WITHIN;
+    size_t tries = 0;
     json_auto_t *answer = NULL;
     bool sent = false;
 
     if (!session->connected)
         return fail(INVALID, "the session is not connected");
     struct id name = random_id();
-    if (manner.named)
-        TRY(MESSAGE_PUT(request, {"attempt", VAL_RAW(name)}));
+    TRY(MESSAGE_PUT(request, {"attempt", VAL_RAW(name)}));
     for (;;) {
         if (!manner.once)
             TRY(session_check(session));
         status result = attempt(session, &manner, request, &answer, &sent);
         if (result == OK)
             break;
-        if (result == UNAVAILABLE && sent && !manner.repeatable)
-            return fail(UNAVAILABLE, "%s; the request may or may not have taken effect",
-                        error_text());
-        if (result != UNAVAILABLE || manner.once || clock_steady() >= deadline)
-            return result;
+        /* One manager that hangs must not use up the time of the others. */
+        bool all_tried = ++tries >= session->config.manager_count;
+        if (result != UNAVAILABLE || manner.once || (all_tried && clock_steady() >= deadline))
+            return sent && result == UNAVAILABLE
+                       ? fail(result, "%s; the request may or may not have taken effect",
+                              error_text())
+                       : result;
         clock_sleep(RETRY_PAUSE);
     }
     TRY(reply_status(answer));
+    if (json_object_get(answer, "journalled"))
+        session->unjournalled = json_is_false(json_object_get(answer, "journalled"));
     if (reply)
         *reply = TAKE(answer);
     return OK;
+}
+
+bool session_is_unjournalled(const struct sheaf *session)
+{
+    return session->unjournalled;
 }
 
 status session_ask(struct sheaf *session, const char *op, json_t **reply,

@@ -64,14 +64,14 @@ status client_identity_path(const char *config_path, const char *given, char *pa
     return text_format(path, size, "%s", chosen ? chosen : config.identity);
 }
 
-status client_config_save(const char *path, const char *address, const struct public_key *key,
+status client_config_save(const char *path, json_t *addresses, const struct public_key *key,
                           const char *service, const char *identity)
 {
     AUTO(buffer_free) struct buffer text = {0};
     char folder[PATH_MAX];
 
     json_auto_t *json =
-        json_pack("{s:i, s:[s], s:s, s:s}", "version", 1, "managers", address, "key",
+        json_pack("{s:i, s:O, s:s, s:s}", "version", 1, "managers", addresses, "key",
                   public_key_word(key).text, "identity", identity ? identity : "identity");
     if (*service)
         TRY(MESSAGE_PUT(json, {"service", VAL(service)}));

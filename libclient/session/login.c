@@ -39,6 +39,8 @@ static status reach(struct endpoint *endpoint, const char *address, const struct
     if (result == DENIED || result == UNAVAILABLE)
         return fail(result, "cannot %s the manager at %s: %s", result == DENIED ? "trust" : "reach",
                     address, error_text());
+    if (result == OK && channel_peer_number(*channel) == PASSING_KEY_NUMBER)
+        return fail(UNAVAILABLE, "the manager at %s is being recovered", address);
     if (result == OK && channel_peer_number(*channel) > pin.least_number)
         session_note_manager_key(key, channel_peer_number(*channel));
     return result;
@@ -66,6 +68,14 @@ status client_probe(const char *address, const struct public_key *key, char serv
     TRY(reach(endpoint, address, key, patience, &channel));
     TRY(call(channel, "hello", request, patience, &reply));
     return MESSAGE_GET(reply, {"service", {SLOT_TEXT, service, PRINCIPAL_SIZE}});
+}
+
+static status ask_to_log_in(struct attempt *attempt, json_t **reply)
+{
+    status result = call(attempt->channel, "login", attempt->request, attempt->patience, reply);
+
+    attempt->session->told_to_wait |= json_object_get(*reply, "again") != NULL;
+    return result;
 }
 
 static status prove_by_key(struct attempt *attempt)
@@ -110,7 +120,7 @@ static status prove_by_kerberos(struct attempt *attempt)
     TRY(kerberos_initiate(service, &login, &token));
     TRY(MESSAGE_PUT(attempt->request, {"method", VAL("krb5")},
                     {"token", VAL(buffer_span(&token))}));
-    TRY(call(attempt->channel, "login", attempt->request, attempt->patience, &reply));
+    TRY(ask_to_log_in(attempt, &reply));
     TRY(MESSAGE_GET(reply, {"token", INTO(answer.token)}, {"proof", INTO(answer.proof)}));
     TRY(kerberos_prove(login, &answer, &attempt->statement, &proof));
     json_object_del(attempt->request, "token");
@@ -132,17 +142,19 @@ static status log_in(struct attempt *attempt, char principal[PRINCIPAL_SIZE])
         struct signature signature = recovery_sign(&attempt->statement, session->recovery);
         TRY(MESSAGE_PUT(attempt->request, {"recovery", VAL_RAW(signature)}));
     }
-    TRY(call(attempt->channel, "login", attempt->request, attempt->patience, &reply));
+    TRY(ask_to_log_in(attempt, &reply));
     return MESSAGE_GET(reply, {"principal", {SLOT_TEXT, principal, PRINCIPAL_SIZE}});
 }
 
-static status dial_one(struct sheaf *session, const char *address, char principal[PRINCIPAL_SIZE])
+static status dial_one(struct sheaf *session, const char *address, char principal[PRINCIPAL_SIZE],
+                       bool *reached)
 {
     AUTO(channel_free) struct channel *channel = NULL;
     json_auto_t *request = json_object();
     struct patience patience = {clock_steady() + DIAL_WITHIN, session->interrupt_fd};
 
     TRY(reach(session->endpoint, address, &session->config.key, patience, &channel));
+    *reached = true;
     TRY(log_in(&(struct attempt){session, channel, patience, .request = request}, principal));
     session->manager_number = channel_peer_number(channel);
     session->channel = TAKE(channel);
@@ -154,10 +166,14 @@ status session_dial(struct sheaf *session, char principal[PRINCIPAL_SIZE])
     const struct client_config *config = &session->config;
     status result = UNAVAILABLE;
 
-    for (size_t i = 0; result == UNAVAILABLE && i < config->manager_count; i++) {
-        result = dial_one(session, config->managers[session->manager], principal);
-        if (result == UNAVAILABLE)
-            session->manager = (session->manager + 1) % config->manager_count;
+    session->told_to_wait = false;
+    for (size_t i = 0; i < config->manager_count; i++) {
+        /* One that is not trusted may only be late in taking up new keys. */
+        bool reached = false;
+        result = dial_one(session, config->managers[session->manager], principal, &reached);
+        if (result != UNAVAILABLE && (result != DENIED || reached))
+            break;
+        session->manager = (session->manager + 1) % config->manager_count;
     }
     return result;
 }

@@ -84,6 +84,19 @@ static void forget_setup(struct sheaf *session)
     endpoint_free(&session->endpoint);
 }
 
+/* A manager that is down fails at once, but one that waits for its database is waited for. */
+static status dial_first(struct sheaf *session)
+{
+    int64_t deadline = clock_steady() + RETURN_WITHIN;
+
+    for (;;) {
+        status result = session_dial(session, session->principal);
+        if (result != UNAVAILABLE || !session->told_to_wait || clock_steady() >= deadline)
+            return result;
+        clock_sleep(RETRY_PAUSE);
+    }
+}
+
 int sheaf_connect(struct sheaf *session)
 {
     if (session->connected)
@@ -96,7 +109,7 @@ int sheaf_connect(struct sheaf *session)
     session->keeper.renewer.manager = session->config.key.sign;
 
     LOCKED(&session->lock);
-    TRY(session_dial(session, session->principal));
+    TRY(dial_first(session));
     const struct grant *grant = session->grant.grant;
     if (grant)
         TRY(text_format(session->grant_principal, PRINCIPAL_SIZE, "grant:%s",

@@ -1,12 +1,16 @@
 /* A session's insides: its keys, its connection to the manager, its keeper and its engine. */
 #pragma once
 
+#include "common/system/clock.h"
 #include "libclient/control.h"
 #include "libclient/engine/engine.h"
 #include "libclient/engine/plan.h"
 #include "libclient/session/config.h"
 #include "security/channel/channel.h"
 #include "security/login/x509.h"
+
+/* How long a manager that is restarting, or waiting for its database, is tried again. */
+enum { RETURN_WITHIN = 30 * SECOND, RETRY_PAUSE = 100 };
 
 enum session_option {
     SESSION_CONFIG,
@@ -50,6 +54,8 @@ struct sheaf {
     pthread_mutex_t lock; /* for one exchange with the manager at a time */
     struct channel *channel;
     size_t manager;                  /* which of the config's */
+    bool told_to_wait;               /* by one of them, at the latest dial */
+    atomic_bool unjournalled;        /* a change was made that would not survive a recovery yet */
     _Atomic uint32_t manager_number; /* of its key */
     atomic_uint doubts; /* counts hints that an open transfer may have lost its right */
 

@@ -6,6 +6,9 @@
 /* Read-only once made, so threads may share it. Its channels may outlive it. */
 struct endpoint;
 
+/* The number of the key that a recovery shows. It says nothing of the manager's own keys. */
+#define PASSING_KEY_NUMBER UINT32_MAX
+
 struct pin {
     struct sign_public key;
     bool certifies;        /* the peer holds a key that this one certified, as a manager does */

@@ -36,6 +36,14 @@ status checkpoint_sign(struct buffer *out, const struct chain_end *end, const st
     return sign_in_place(out, signer, LABEL);
 }
 
+uint32_t checkpoint_key_number(struct span bytes)
+{
+    struct reader in = {bytes};
+
+    reader_take(&in, 1 + sizeof(struct id) + 8 + sizeof(struct digest));
+    return reader_u32(&in);
+}
+
 status checkpoint_verify(struct span bytes, const struct sign_public *root, struct chain_end *end)
 {
     struct reader in = {bytes};

@@ -16,6 +16,8 @@ MUST_USE status chain_append(struct chain_end *end, struct span record);
 MUST_USE status checkpoint_sign(struct buffer *out, const struct chain_end *end,
                                 const struct token_key *key, const struct identity *signer);
 
+/* Of the key that it names. */
+uint32_t checkpoint_key_number(struct span bytes);
 /* DAMAGED unless a key that `root` certified has signed it. */
 MUST_USE status checkpoint_verify(struct span bytes, const struct sign_public *root,
                                   struct chain_end *end);

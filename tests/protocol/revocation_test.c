@@ -171,7 +171,8 @@ START_TEST(a_restored_catalog_serves_and_revokes_without_a_disk_servers_restart)
     cluster_resume();
     ck_ok(control_set_policy(owner, "demo/restored", NOTHING, NULL));
     daemon_stop("manager");
-    ck_shell("rm -r cluster/manager/state; mv backup cluster/manager/state");
+    ck_shell("rm -r cluster/manager/state; mv backup cluster/manager/state;"
+             "sheaf-managerd -f cluster/manager/config.json --accept-catalog >/dev/null");
     cluster_resume();
 
     AUTO(reading_end) struct reading r = reading_of(session_of("reader"), "demo/restored/a");

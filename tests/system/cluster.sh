@@ -19,9 +19,35 @@ use_cluster() {
 }
 [[ -z ${SHEAF_WORK:-} ]] || use_cluster "$SHEAF_WORK/cluster"
 
-# cluster_up [OPTION]...: starts whichever daemons are not running.
+# cluster_up [OPTION]...: starts whichever daemons are not running. With SHEAF_POSTGRES, which
+# postgres.sh sets, a new cluster keeps its catalog there.
 cluster_up() {
+    [[ -z ${SHEAF_POSTGRES:-} || -e $cluster/manager ]] || set -- --catalog "$(new_database)" "$@"
     sheaf-admin -q local up "$cluster" "$@" >/dev/null
+}
+
+# Prints its URL.
+new_database() {
+    local name=d$SRANDOM
+    psql -Xq "$SHEAF_POSTGRES/postgres" -c "CREATE DATABASE $name"
+    echo "$SHEAF_POSTGRES/$name"
+}
+
+# catalog SQL: only while the manager is stopped may it change anything.
+catalog() {
+    local url options=()
+    url=$(sed -n 's/.*"catalog": "\([^"]*\)".*/\1/p' "$cluster/manager/config.json")
+    if [[ $url ]]; then
+        psql -XqAt -v ON_ERROR_STOP=1 "$url" -c "$1"
+    else
+        [[ $1 != SELECT* ]] || options=(-readonly)
+        sqlite3 "${options[@]}" -cmd '.timeout 5000' "$cluster/manager/state/catalog.sqlite" "$1"
+    fi
+}
+
+# catalog_has TABLE [CONDITION]
+catalog_has() {
+    [[ $(catalog "SELECT 1 FROM $1 WHERE ${2:-1 = 1} LIMIT 1") ]]
 }
 
 # own_cluster [OPTION]...
@@ -197,10 +223,14 @@ after_each() {
     return "$status"
 }
 
-after_all() {
+clusters_down() {
     local dir status=0
     for dir in "$work"/*/cluster "$work/cluster"; do
         (use_cluster "$dir" && cluster_down) || status=1
     done
     return "$status"
+}
+
+after_all() {
+    clusters_down
 }

@@ -64,11 +64,6 @@ holder() {
     SHEAF_CONFIG=/nonexistent sheaf --identity "$1.key" --grant "$1.grant" "${@:2}"
 }
 
-# catalog SQL: only while the manager is stopped may it change anything.
-catalog() {
-    sqlite3 "$cluster/manager/state/catalog.sqlite" "$1"
-}
-
 # Transfers under way
 
 # begin_get PATH COMMAND...: returns while the get, $getter, waits for descriptor 3 to be read.

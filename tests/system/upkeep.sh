@@ -66,13 +66,3 @@ limit_rate() {
         signal HUP "$disk"
     done
 }
-
-# catalog SQL
-catalog() {
-    sqlite3 -readonly -cmd '.timeout 5000' "$cluster/manager/state/catalog.sqlite" "$1"
-}
-
-# catalog_has TABLE [CONDITION]
-catalog_has() {
-    [[ $(catalog "SELECT 1 FROM $1 WHERE ${2:-1} LIMIT 1") ]]
-}

@@ -13,6 +13,7 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
+#include <unistd.h>
 
 /* The mark tells a data directory from the empty mount point that a missing disk leaves. */
 #define MARK_NAME "sheaf-disk"

@@ -1,47 +1,12 @@
-/* The catalog's database on SQLite. */
-#include "daemons/manager/catalog/db.h"
+/* The catalog's database: what is the same for every driver. */
+#include "daemons/manager/catalog/driver.h"
 
-#include "daemons/manager/catalog/schema.h"
+#include "common/system/clock.h"
 
-#include <sqlite3.h>
-
-enum { STATEMENTS_MAX = 1024 };
-
-/* Prepared once, and found again by the address of its SQL. */
-struct statement {
-    const char *sql;
-    sqlite3_stmt *prepared;
-    bool in_use;
-};
-
-struct db {
-    sqlite3 *sqlite;
-    bool syncs; /* at each commit */
-    int64_t synced_changes;
-    struct statement statements[STATEMENTS_MAX];
-};
-
-static status db_failure(struct db *db)
-{
-    int code = sqlite3_extended_errcode(db->sqlite);
-    if (code == SQLITE_CONSTRAINT_PRIMARYKEY || code == SQLITE_CONSTRAINT_UNIQUE)
-        return fail(CONFLICT, "that exists already");
-    return fail(code == SQLITE_BUSY ? UNAVAILABLE : FAILED, "the catalog failed: %s",
-                sqlite3_errmsg(db->sqlite));
-}
-
-static status execute(struct db *db, const char *script)
-{
-    return sqlite3_exec(db->sqlite, script, NULL, NULL, NULL) == SQLITE_OK ? OK : db_failure(db);
-}
-
-static status prepare(struct db *db, const char *sql, struct statement **statement)
+static status find_statement(struct db *db, const char *sql, struct statement **statement)
 {
     for (size_t i = 0; i < STATEMENTS_MAX; i++) {
         struct statement *at = &db->statements[((uintptr_t)sql + i) % STATEMENTS_MAX];
-        if (!at->sql && sqlite3_prepare_v3(db->sqlite, sql, -1, SQLITE_PREPARE_PERSISTENT,
-                                           &at->prepared, NULL) != SQLITE_OK)
-            return db_failure(db);
         if (!at->sql || (at->sql == sql && !at->in_use)) {
             at->sql = sql;
             at->in_use = true;
@@ -52,76 +17,76 @@ static status prepare(struct db *db, const char *sql, struct statement **stateme
     return fail(FAILED, "the catalog has too many statements");
 }
 
-static int bind(sqlite3_stmt *prepared, int position, struct value value)
+static void forget_statements(struct db *db)
 {
-    if (value.kind == VALUE_TEXT)
-        return sqlite3_bind_text64(prepared, position, (const char *)value.bytes.data,
-                                   value.bytes.length, SQLITE_STATIC, SQLITE_UTF8);
-    if (value.kind == VALUE_BYTES)
-        return sqlite3_bind_blob64(prepared, position, value.bytes.data, value.bytes.length,
-                                   SQLITE_STATIC);
-    return sqlite3_bind_int64(prepared, position, value.number);
+    for (struct statement *at = db->statements; at < db->statements + STATEMENTS_MAX; at++) {
+        if (at->prepared)
+            db->driver->forget(at);
+        *at = (struct statement){0};
+    }
+}
+
+static status check_link(const struct db *db)
+{
+    return db->lost ? fail(UNAVAILABLE, "the manager has lost its database") : OK;
 }
 
 struct rows db_rows(struct db *db, struct query query)
 {
-    struct rows rows = {db};
+    struct rows rows = {db, NULL, check_link(db)};
 
-    rows.result = prepare(db, query.sql, &rows.statement);
-    if (!rows.statement)
-        return rows;
-    if ((size_t)sqlite3_bind_parameter_count(rows.statement->prepared) != query.count)
-        rows.result = fail(FAILED, "the wrong number of values for \"%s\"", query.sql);
-    for (size_t i = 0; rows.result == OK && i < query.count; i++) {
-        if (bind(rows.statement->prepared, (int)i + 1, query.values[i]) != SQLITE_OK)
-            rows.result = db_failure(db);
-    }
+    if (rows.result == OK)
+        rows.result = find_statement(db, query.sql, &rows.statement);
+    if (rows.result == OK)
+        rows.result = db->driver->start(db, rows.statement, query);
     return rows;
 }
 
-static status read_column(sqlite3_stmt *prepared, int column, struct slot slot)
+status rows_value(const struct rows *rows, size_t column, struct value *value)
 {
-    int type = sqlite3_column_type(prepared, column);
-    struct value value = {type == SQLITE_TEXT ? VALUE_TEXT : VALUE_BYTES};
+    return rows->db->driver->column(rows->statement, (int)column, value);
+}
 
-    if (type == SQLITE_INTEGER) {
-        value.kind = slot.kind == SLOT_FLAG ? VALUE_FLAG : VALUE_NUMBER;
-        value.number = sqlite3_column_int64(prepared, column);
-    } else {
-        const void *bytes = sqlite3_column_blob(prepared, column);
-        value.bytes =
-            (struct span){bytes ? bytes : "", (size_t)sqlite3_column_bytes(prepared, column)};
-    }
+static status fill(const struct rows *rows, size_t column, struct slot slot)
+{
+    struct value value;
+
+    TRY(rows_value(rows, column, &value));
+    if (value.kind == VALUE_NUMBER && slot.kind == SLOT_FLAG)
+        value.kind = VALUE_FLAG;
     if (slot_fill(slot, value) != OK)
-        return fail(FAILED, "the catalog's column %s %s", sqlite3_column_name(prepared, column),
-                    error_text());
+        return fail(FAILED, "the catalog is damaged: column %zu of \"%.60s\" %s", column + 1,
+                    rows->statement->sql, error_text());
     return OK;
 }
 
 bool rows_next(struct rows *rows, const struct slot *slots, size_t count)
 {
+    bool row = false;
+
     if (rows->result != OK || !rows->statement)
         return false;
-    int code = sqlite3_step(rows->statement->prepared);
-    if (code != SQLITE_ROW && code != SQLITE_DONE)
-        rows->result = db_failure(rows->db);
-    for (size_t i = 0; code == SQLITE_ROW && rows->result == OK && i < count; i++)
-        rows->result = read_column(rows->statement->prepared, (int)i, slots[i]);
-    return code == SQLITE_ROW && rows->result == OK;
+    rows->result = rows->db->driver->step(rows->db, rows->statement, &row);
+    for (size_t i = 0; row && rows->result == OK && i < count; i++)
+        rows->result = fill(rows, i, slots[i]);
+    return row && rows->result == OK;
 }
 
 void rows_close(struct rows *rows)
 {
     struct statement *statement = TAKE(rows->statement);
-    if (statement) {
-        sqlite3_reset(statement->prepared);
-        statement->in_use = false;
-    }
+
+    if (!statement)
+        return;
+    if (statement->prepared)
+        rows->db->driver->finish(statement);
+    statement->in_use = false;
 }
 
 status db_row(struct db *db, struct query query, const struct slot *slots, size_t count)
 {
     AUTO(rows_close) struct rows rows = db_rows(db, query);
+
     if (!rows_next(&rows, slots, count) && rows.result == OK)
         return fail(NOT_FOUND, "the catalog has no such record");
     return rows.result;
@@ -130,6 +95,7 @@ status db_row(struct db *db, struct query query, const struct slot *slots, size_
 status db_exists(struct db *db, struct query query, bool *exists)
 {
     AUTO(rows_close) struct rows rows = db_rows(db, query);
+
     *exists = rows_next(&rows, NULL, 0);
     return rows.result;
 }
@@ -140,37 +106,34 @@ status db_run(struct db *db, struct query query)
     return db_exists(db, query, &any);
 }
 
+status db_script(struct db *db, const char *script)
+{
+    TRY(check_link(db));
+    forget_statements(db); /* among them those of the tables, which may change now */
+    tables_free(&db->tables);
+    return db->driver->script(db, script);
+}
+
 status db_begin(struct db *db, enum durability durability)
 {
-    if (durability == READS_ONLY)
-        return db_run(db, SQL("BEGIN"));
-    if (db->syncs != (durability == DURABLE)) {
-        TRY(execute(db, db->syncs ? "PRAGMA synchronous = NORMAL" : "PRAGMA synchronous = FULL"));
-        db->syncs = !db->syncs;
-    }
-    return db_run(db, SQL("BEGIN IMMEDIATE"));
+    TRY(check_link(db));
+    db->now = clock_wall();
+    status result = db->driver->begin(db, durability);
+    return result == OK ? OK : db_end(db, result);
 }
 
 status db_end(struct db *db, status result)
 {
     if (result == OK)
         result = db_run(db, SQL("COMMIT"));
-    if (!sqlite3_get_autocommit(db->sqlite))
-        sqlite3_exec(db->sqlite, "ROLLBACK", NULL, NULL, NULL);
+    if (result != OK && !db->lost)
+        db->driver->roll_back(db);
     return result;
 }
 
-status db_sync(struct db *db)
+int64_t db_now(const struct db *db)
 {
-    uint64_t number;
-
-    if (db->synced_changes == sqlite3_total_changes64(db->sqlite))
-        return OK;
-    /* SQLite syncs its log only for a commit that changes something. */
-    TRY(db_begin(db, DURABLE));
-    TRY(db_end(db, db_take_numbers(db, "sync", 1, &number)));
-    db->synced_changes = sqlite3_total_changes64(db->sqlite);
-    return OK;
+    return db->now;
 }
 
 status db_take_numbers(struct db *db, const char *counter, uint64_t count, uint64_t *first)
@@ -189,42 +152,19 @@ status db_counter(struct db *db, const char *counter, uint64_t *value)
         DB_ROW(db, SQL("SELECT value FROM counter WHERE name = ?1", VAL(counter)), INTO(*value)));
 }
 
-static status migrate(struct db *db, bool create)
+bool db_is_url(const char *place)
 {
-    uint32_t version = 0;
-
-    TRY(DB_ROW(db, SQL("PRAGMA user_version"), INTO(version)));
-    if (version > schema_step_count)
-        return fail(INVALID, "it has version %u, which needs a newer sheaf-managerd", version);
-    if (create != (version == 0))
-        return create ? fail(CONFLICT, "it exists already") : fail(INVALID, "it is empty");
-    for (; version < schema_step_count; version++)
-        TRY(execute(db, schema_steps[version]));
-    return OK;
+    return strncmp(place, "postgresql://", 13) == 0 || strncmp(place, "postgres://", 11) == 0;
 }
 
-static status set_up(struct db *db, const char *path, bool create)
-{
-    int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | (create ? SQLITE_OPEN_CREATE : 0);
-    if (sqlite3_open_v2(path, &db->sqlite, flags, NULL) != SQLITE_OK)
-        return db_failure(db);
-    sqlite3_busy_timeout(db->sqlite, 5000);
-    TRY(execute(db, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
-                    "PRAGMA foreign_keys = ON; PRAGMA cache_size = -65536;"
-                    "PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 67108864;"
-                    "PRAGMA secure_delete = FAST"));
-    TRY(db_begin(db, DURABLE));
-    return db_end(db, migrate(db, create));
-}
-
-status db_open(const char *path, bool create, struct db **db)
+status db_open(const char *place, bool create, struct db **db)
 {
     AUTO(db_close) struct db *opened = calloc(1, sizeof *opened);
+
     if (!opened)
         return fail_memory();
-    status result = set_up(opened, path, create);
-    if (result != OK)
-        return fail(result, "cannot open the catalog %s: %s", path, error_text());
+    opened->driver = db_is_url(place) ? &postgres_driver : &sqlite_driver;
+    TRY(opened->driver->open(opened, place, create));
     *db = TAKE(opened);
     return OK;
 }
@@ -233,8 +173,31 @@ void db_close(struct db **db)
 {
     if (!*db)
         return;
-    for (size_t i = 0; i < STATEMENTS_MAX; i++)
-        sqlite3_finalize((*db)->statements[i].prepared);
-    sqlite3_close((*db)->sqlite);
+    forget_statements(*db);
+    tables_free(&(*db)->tables);
+    (*db)->driver->close(*db);
     free(TAKE(*db));
+}
+
+bool db_is_shared(const struct db *db)
+{
+    return db->driver->shared;
+}
+
+bool db_is_lost(const struct db *db)
+{
+    return db->lost;
+}
+
+status db_reconnect(struct db *db)
+{
+    if (!db->lost)
+        return OK;
+    forget_statements(db);
+    return db->driver->reconnect(db);
+}
+
+status db_confine(struct db *db, struct sandbox *sandbox)
+{
+    return db->driver->confine ? db->driver->confine(db, sandbox) : OK;
 }

@@ -1,6 +1,8 @@
 /*
- * The catalog's database. One connection makes every write and checkpoint, and it belongs to
- * whoever holds the manager's lock. SQL is a string constant, with ?1, ?2 for its values.
+ * The catalog's database, in SQLite or PostgreSQL. Its one connection belongs to whoever holds the
+ * manager's lock. SQL is a string constant, with ?1, ?2 for its values, and must suit both: a truth
+ * is no number, a subquery has a name, and no statement follows one that failed. A query's rows may
+ * all come at once, so one that can have many has a LIMIT.
  */
 #pragma once
 
@@ -8,10 +10,23 @@
 
 struct db;
 
-/* Opens a catalog, and makes or upgrades its schema. Without `create`, a missing one is an error.
- */
-MUST_USE status db_open(const char *path, bool create, struct db **db);
+struct sandbox;
+
+/* `place` is a file or a PostgreSQL URL. Without `create`, a missing file is NOT_FOUND. */
+MUST_USE status db_open(const char *place, bool create, struct db **db);
 void db_close(struct db **db);
+bool db_is_url(const char *place);
+/* Whether other managers may be using it too. */
+bool db_is_shared(const struct db *db);
+
+/* A lost database fails everything as UNAVAILABLE. Its last commit may or may not have happened. */
+bool db_is_lost(const struct db *db);
+MUST_USE status db_reconnect(struct db *db);
+/* Lets the sandbox reach what that needs. */
+MUST_USE status db_confine(struct db *db, struct sandbox *sandbox);
+
+/* Statements that change the schema. */
+MUST_USE status db_script(struct db *db, const char *script);
 
 enum durability {
     READS_ONLY,
@@ -23,8 +38,8 @@ MUST_USE status db_begin(struct db *db, enum durability durability);
 /* Commits if `result` is OK and rolls back if not. Returns the outcome. */
 MUST_USE status db_end(struct db *db, status result);
 
-/* Makes every LAZY transaction so far durable. Outside a transaction. */
-MUST_USE status db_sync(struct db *db);
+/* When the transaction began, by a clock that all managers of the catalog share. */
+int64_t db_now(const struct db *db);
 
 struct query {
     const char *sql;
@@ -71,6 +86,8 @@ struct rows {
 struct rows db_rows(struct db *db, struct query query);
 #define ROWS_NEXT(rows, ...) rows_next(rows, LIST_OF(struct slot, __VA_ARGS__))
 bool rows_next(struct rows *rows, const struct slot *slots, size_t count);
+/* A column of the current row, which lasts until the next. */
+MUST_USE status rows_value(const struct rows *rows, size_t column, struct value *value);
 void rows_close(struct rows *rows);
 
 /* Takes `count` numbers from a named counter that starts at 1, and gives the first. */

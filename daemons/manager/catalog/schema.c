@@ -2,10 +2,28 @@
 #include "daemons/manager/catalog/schema.h"
 
 #define TABLE(name, columns) "CREATE TABLE " name " (" columns ") STRICT, WITHOUT ROWID;"
+/* For rows that are large, and that come and go in order. */
+#define QUEUE(name, columns) "CREATE TABLE " name " (" columns ") STRICT;"
+/* Deferrable, since the journal may bring a row before the one that it refers to. */
+#define WITHIN(table) "REFERENCES " #table " DEFERRABLE"
+#define PART_OF(table) "REFERENCES " #table " ON DELETE CASCADE DEFERRABLE"
 #define INDEX(name, columns) "CREATE INDEX " name " ON " columns ";"
 
 /* clang-format off */
 static const char version_1[] =
+    /* One row. Every later version keeps its `version`. `behind` is the number of a chapter that a
+     * disk server has and this catalog does not, or 0. */
+    TABLE("cluster_state", "id INTEGER PRIMARY KEY, version INTEGER, moved INTEGER, behind INTEGER,"
+                           "root BLOB, keys_generation INTEGER, keys_digest BLOB, leader BLOB,"
+                           "term INTEGER, chapter INTEGER, chapter_digest BLOB, base INTEGER,"
+                           "snapshot_bytes INTEGER, bytes_since INTEGER")
+    "INSERT INTO cluster_state VALUES (1, 0, 0, 0, x'', 0, x'', x'', 0, 0, x'', 0, 0, 0);"
+    /* A manager's `run` is drawn as it joins, and is empty once it is gone. */
+    TABLE("seat", "name TEXT PRIMARY KEY, key BLOB, run BLOB, heard INTEGER, keyring BLOB")
+    TABLE("vault", "id INTEGER PRIMARY KEY, keyring BLOB")
+    QUEUE("change", "serial INTEGER PRIMARY KEY /* counted */, record BLOB")
+    QUEUE("chapter", "number INTEGER PRIMARY KEY, whole INTEGER, base INTEGER, time INTEGER,"
+                     "head BLOB, bytes BLOB")
     TABLE("counter", "name TEXT PRIMARY KEY, value INTEGER")
 
     /* Who is who. A removed user keeps its row, so that its name never gets another key. */
@@ -15,32 +33,35 @@ static const char version_1[] =
     /* `leaving` is 1 for a drain and 2 for a removal. `survey` is the number of one that is owed. */
     TABLE("disk", "name TEXT PRIMARY KEY, key BLOB UNIQUE, domain TEXT, address TEXT,"
                   "leaving INTEGER, down_since INTEGER, absent INTEGER, run BLOB, survey INTEGER,"
-                  "deep INTEGER, altered INTEGER, unknown INTEGER")
-    TABLE("label", "disk TEXT REFERENCES disk ON DELETE CASCADE, name TEXT, value TEXT,"
+                  "deep INTEGER, altered INTEGER, unknown INTEGER, keeper INTEGER")
+    /* Some of the shards that its latest survey found, and that the catalog does not know. */
+    TABLE("stray", "disk TEXT " PART_OF(disk) ", segment BLOB, lane INTEGER,"
+                   "tenant TEXT, length INTEGER, PRIMARY KEY (disk, segment, lane)")
+    TABLE("label", "disk TEXT " PART_OF(disk) ", name TEXT, value TEXT,"
                    "confirmed INTEGER, claimed INTEGER, PRIMARY KEY (disk, name)")
 
     /* `generation` is drawn anew whenever a policy changes. `custody` is the serial of the
      * owner's statement of keys, or 0 if the manager holds them. */
-    TABLE("dataset", "id BLOB PRIMARY KEY, tenant TEXT REFERENCES tenant, name TEXT, owner TEXT,"
+    TABLE("dataset", "id BLOB PRIMARY KEY, tenant TEXT " WITHIN(tenant) ", name TEXT, owner TEXT,"
                      "data_lanes INTEGER, parity_lanes INTEGER, block_size INTEGER,"
                      "epoch INTEGER, custody INTEGER, generation BLOB, UNIQUE (tenant, name)")
-    TABLE("set_key", "dataset BLOB REFERENCES dataset ON DELETE CASCADE, epoch INTEGER,"
+    TABLE("set_key", "dataset BLOB " PART_OF(dataset) ", epoch INTEGER,"
                      "public_key BLOB, wrapped BLOB, PRIMARY KEY (dataset, epoch)")
-    TABLE("stake", "dataset BLOB REFERENCES dataset ON DELETE CASCADE, stakeholder TEXT,"
+    TABLE("stake", "dataset BLOB " PART_OF(dataset) ", stakeholder TEXT,"
                    "active INTEGER, serial INTEGER, policy BLOB, signer BLOB, signature BLOB,"
                    "PRIMARY KEY (dataset, stakeholder)")
-    TABLE("custody", "dataset BLOB PRIMARY KEY REFERENCES dataset ON DELETE CASCADE, statement BLOB")
+    TABLE("custody", "dataset BLOB PRIMARY KEY " PART_OF(dataset) ", statement BLOB")
 
     /* Facts that policies can ask for, and rights that were passed on. */
-    TABLE("membership", "tenant TEXT REFERENCES tenant, principal TEXT, name TEXT, keeper TEXT,"
+    TABLE("membership", "tenant TEXT " WITHIN(tenant) ", principal TEXT, name TEXT, keeper TEXT,"
                         "PRIMARY KEY (tenant, principal, name)")
     TABLE("attribute", "principal TEXT, id BLOB, name TEXT, value TEXT, authority BLOB,"
                        "expires INTEGER, revoked INTEGER, PRIMARY KEY (principal, id)")
-    TABLE("issued_grant", "id BLOB PRIMARY KEY, dataset BLOB REFERENCES dataset ON DELETE CASCADE,"
+    TABLE("issued_grant", "id BLOB PRIMARY KEY, dataset BLOB " PART_OF(dataset) ","
                           "issuer TEXT, certificates BLOB, holder BLOB, path BLOB, rights INTEGER,"
                           "expires INTEGER")
     INDEX("grant_by_issuer", "issued_grant (issuer)")
-    TABLE("revoked_link", "issued_grant BLOB REFERENCES issued_grant ON DELETE CASCADE, link BLOB,"
+    TABLE("revoked_link", "issued_grant BLOB " PART_OF(issued_grant) ", link BLOB,"
                           "PRIMARY KEY (issued_grant, link)")
 
     /* A log is named after its data set, and outlives it. */
@@ -71,11 +92,18 @@ static const char version_1[] =
     INDEX("segment_by_set", "segment (dataset)")
     INDEX("open_segments", "segment (id) WHERE stored = 0")
     INDEX("segment_by_lease", "segment (lease)")
-    TABLE("shard", "segment BLOB REFERENCES segment ON DELETE CASCADE, lane INTEGER, disk TEXT,"
+    TABLE("shard", "segment BLOB " PART_OF(segment) ", lane INTEGER, disk TEXT,"
                    "length INTEGER, index_digest BLOB, index_length INTEGER, state INTEGER,"
                    "seen INTEGER, PRIMARY KEY (segment, lane)")
     INDEX("shard_by_disk", "shard (disk, length)")
     TABLE("grave", "segment BLOB PRIMARY KEY")
+
+    /* Each client's latest connection, and the replies that it may ask for again. */
+    TABLE("login", "holder BLOB PRIMARY KEY, session BLOB, run BLOB, principal TEXT,"
+                   "revoked INTEGER")
+    TABLE("answer", "holder BLOB, attempt BLOB, time INTEGER, reply BLOB,"
+                    "PRIMARY KEY (holder, attempt)")
+    INDEX("answer_by_time", "answer (time)")
 
     /* Transfers under way. A reader holds versions; a writer, quota and segments. */
     TABLE("lease", "id BLOB PRIMARY KEY, holder BLOB, principal TEXT, dataset BLOB, tenant TEXT,"
@@ -83,12 +111,12 @@ static const char version_1[] =
                    "allocated INTEGER, commits INTEGER, attempt BLOB, block_size INTEGER")
     INDEX("lease_by_holder", "lease (holder)")
     INDEX("lease_by_tenant", "lease (tenant)")
-    TABLE("resumable", "lease BLOB PRIMARY KEY REFERENCES lease ON DELETE CASCADE, source BLOB,"
+    TABLE("resumable", "lease BLOB PRIMARY KEY " PART_OF(lease) ", source BLOB,"
                        "keepsake BLOB, parked INTEGER")
-    TABLE("reservation", "lease BLOB PRIMARY KEY REFERENCES lease ON DELETE CASCADE,"
+    TABLE("reservation", "lease BLOB PRIMARY KEY " PART_OF(lease) ","
                          "for_writing INTEGER, group_count INTEGER, block_size INTEGER,"
                          "rate INTEGER")
-    TABLE("booking", "lease BLOB REFERENCES lease ON DELETE CASCADE, disk TEXT, tenant TEXT,"
+    TABLE("booking", "lease BLOB " PART_OF(lease) ", disk TEXT, tenant TEXT,"
                      "rate INTEGER, PRIMARY KEY (lease, disk)")
     TABLE("hold", "lease BLOB, version INTEGER, path BLOB, PRIMARY KEY (lease, version)")
     INDEX("hold_by_version", "hold (version)")
@@ -100,17 +128,57 @@ static const char version_1[] =
 
     /* Work that is owed: versions without a name, shards to delete, tokens to void. */
     TABLE("retired", "version INTEGER PRIMARY KEY")
+    /* A deletion waits until that `chapter` of the journal is safe; with 0 it is in none yet. */
     TABLE("deletion", "disk TEXT, tenant TEXT, segment BLOB, lane INTEGER,"
-                      "PRIMARY KEY (disk, tenant, segment, lane)")
+                      "chapter INTEGER DEFAULT 0, PRIMARY KEY (disk, tenant, segment, lane)")
+    INDEX("deletion_by_chapter", "deletion (chapter)")
     TABLE("revocation", "serial INTEGER PRIMARY KEY, scope BLOB, until INTEGER")
-    TABLE("chore", "segment BLOB PRIMARY KEY REFERENCES segment ON DELETE CASCADE, flags INTEGER,"
+    TABLE("chore", "segment BLOB PRIMARY KEY " PART_OF(segment) ", flags INTEGER,"
                    "margin INTEGER, stamp INTEGER, tries INTEGER, not_before INTEGER, code INTEGER,"
                    "why BLOB")
     INDEX("chore_by_margin", "chore (margin)")
     /* Shards that the mender is writing. */
-    TABLE("move", "segment BLOB, lane INTEGER, disk TEXT, tenant TEXT, PRIMARY KEY (segment, lane, disk)")
-    "PRAGMA user_version = 1";
+    TABLE("move", "segment BLOB, lane INTEGER, disk TEXT, tenant TEXT, PRIMARY KEY (segment, lane, disk)");
 /* clang-format on */
 
-const char *const schema_steps[] = {version_1};
-const size_t schema_step_count = sizeof schema_steps / sizeof schema_steps[0];
+static const char *const steps[] = {version_1};
+const struct schema current_schema = {steps, COUNT_OF(steps)};
+
+bool schema_journals(const struct table *table)
+{
+    static const char *const passing[] = {"cluster_state", "seat",  "change",   "chapter", "stray",
+                                          "login",         "token", "deletion", "answer",  "move"};
+
+    for (size_t i = 0; i < COUNT_OF(passing); i++) {
+        if (strcmp(table->name, passing[i]) == 0)
+            return false;
+    }
+    return true;
+}
+
+status schema_version(struct db *db, uint32_t *version)
+{
+    const struct tables *tables;
+
+    *version = 0;
+    TRY(tables_of(db, &tables));
+    if (!tables_find(tables, "cluster_state"))
+        return OK;
+    return DB_ROW(db, SQL("SELECT version FROM cluster_state"), INTO(*version));
+}
+
+status schema_upgrade(struct db *db, struct schema schema)
+{
+    uint32_t version;
+
+    TRY(schema_version(db, &version));
+    if (version > schema.version)
+        return fail(INVALID, "the catalog has version %u, which needs a newer sheaf-managerd",
+                    version);
+    if (version == schema.version)
+        return OK;
+    TRY(tables_unwatch(db));
+    for (; version < schema.version; version++)
+        TRY(db_script(db, schema.steps[version]));
+    return db_run(db, SQL("UPDATE cluster_state SET version = ?1", VAL(version)));
+}

@@ -57,7 +57,8 @@ status segment_doom_shard(struct db *db, const struct segment *segment, unsigned
 {
     if (!*segment->disks[lane])
         return OK;
-    return db_run(db, SQL("INSERT INTO deletion VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO NOTHING",
+    return db_run(db, SQL("INSERT INTO deletion (disk, tenant, segment, lane) VALUES (?1, ?2, ?3, "
+                          "?4) ON CONFLICT DO NOTHING",
                           VAL(segment->disks[lane]), VAL(segment->tenant), VAL_RAW(segment->id),
                           VAL(lane)));
 }
@@ -80,7 +81,8 @@ status shard_relocate(struct db *db, const struct shard_name *name, const char *
     uint64_t survey;
 
     TRY(db_counter(db, "survey", &survey));
-    TRY(db_run(db, SQL("INSERT INTO deletion SELECT disk, ?4, segment, lane FROM shard WHERE "
+    TRY(db_run(db, SQL("INSERT INTO deletion (disk, tenant, segment, lane) SELECT disk, ?4, "
+                       "segment, lane FROM shard WHERE "
                        "segment = ?1 AND lane = ?2"
                        " AND disk NOT IN ('', ?3) ON CONFLICT DO NOTHING",
                        VAL_RAW(name->segment), VAL(name->lane), VAL(disk), VAL(tenant))));

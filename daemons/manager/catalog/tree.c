@@ -44,29 +44,46 @@ status tree_find(const struct tree *tree, const char *path, struct node *node)
                   NODE_SLOTS(node));
 }
 
+static void open_page(struct walk *walk, struct db *db)
+{
+    walk->seen = 0;
+    walk->page_size = MIN(MAX(16 * walk->page_size, 2U), (uint32_t)PAGE_ENTRIES_MAX);
+    if (walk->depth == 0)
+        walk->rows = db_rows(db, SQL("SELECT " NODE_COLUMNS " FROM entry WHERE dataset = ?1"
+                                     " AND path > ?2 AND path < ?3 ORDER BY path LIMIT ?4",
+                                     VAL_RAW(walk->set), VAL_PATH(walk->from), VAL_PATH(walk->to),
+                                     VAL(walk->page_size)));
+    else
+        walk->rows = db_rows(db, SQL("SELECT " NODE_COLUMNS " FROM entry INDEXED BY entry_by_depth"
+                                     " WHERE dataset = ?1 AND path > ?2 AND path < ?3"
+                                     " AND depth = ?4 ORDER BY path LIMIT ?5",
+                                     VAL_RAW(walk->set), VAL_PATH(walk->from), VAL_PATH(walk->to),
+                                     VAL(walk->depth), VAL(walk->page_size)));
+}
+
 void walk_start(struct walk *walk, const struct tree *tree, const char *directory, bool recursive,
                 const char *after)
 {
     walk_bound(walk, directory);
     if (strcmp(after, walk->from) > 0)
         TEXT_COPY(walk->from, after);
-    if (recursive)
-        walk->rows =
-            db_rows(tree->db, SQL("SELECT " NODE_COLUMNS " FROM entry WHERE dataset = ?1"
-                                  " AND path > ?2 AND path < ?3 ORDER BY path",
-                                  VAL_RAW(tree->set), VAL_PATH(walk->from), VAL_PATH(walk->to)));
-    else
-        walk->rows =
-            db_rows(tree->db, SQL("SELECT " NODE_COLUMNS " FROM entry INDEXED BY entry_by_depth"
-                                  " WHERE dataset = ?1 AND path > ?2 AND path < ?3 AND depth = ?4"
-                                  " ORDER BY path",
-                                  VAL_RAW(tree->set), VAL_PATH(walk->from), VAL_PATH(walk->to),
-                                  VAL(depth_of(directory) + 1)));
+    walk->set = tree->set;
+    walk->depth = recursive ? 0 : depth_of(directory) + 1;
+    walk->page_size = 0;
+    open_page(walk, tree->db);
 }
 
 bool walk_next(struct walk *walk, struct node *node)
 {
-    return ROWS_NEXT(&walk->rows, NODE_SLOTS(node));
+    if (walk->seen == walk->page_size)
+        open_page(walk, walk->rows.db);
+    if (!ROWS_NEXT(&walk->rows, NODE_SLOTS(node)))
+        return false;
+    if (++walk->seen == walk->page_size) {
+        rows_close(&walk->rows);
+        TEXT_COPY(walk->from, node->path);
+    }
+    return true;
 }
 
 void walk_close(struct walk *walk)

@@ -24,7 +24,10 @@ MUST_USE status tree_find(const struct tree *tree, const char *path, struct node
 
 /* What lies below a directory, in byte order, starting after the path `after` if that is not "". */
 struct walk {
-    struct rows rows;
+    struct rows rows; /* a page of them, larger each time */
+    uint32_t page_size, seen;
+    struct id set;
+    int64_t depth; /* 0 for all */
     char from[PATH_SIZE + 1], to[PATH_SIZE + 1];
 };
 /* Only sets the two bounds, between which those paths lie. */

@@ -10,6 +10,19 @@
 /* While users are busy it works this much of the time, and the rest is theirs. */
 enum { WORK_SHARE = 8, REST_LONGEST = 2 * SECOND, IDLE_CHECK = 100 };
 
+/* Whoever leads next clears away what this one was doing, so none of it may be recorded then. */
+static status take_step_as_leader(struct call *call)
+{
+    struct work *work = work_of(call);
+
+    if (call->term == 0 || (work->term != 0 && work->term != call->term)) {
+        call->manager->seat.leads = call->term > 0;
+        return fail(INTERRUPTED, "this manager no longer leads");
+    }
+    work->term = call->term;
+    return work->transaction(call);
+}
+
 status work_call(struct work *work, enum durability durability, handler *step)
 {
     struct manager *manager = work->mender->manager;
@@ -17,7 +30,8 @@ status work_call(struct work *work, enum durability durability, handler *step)
 
     LOCKED(&manager->lock);
     work->call = (struct call){manager, .reply = reply};
-    return call_run(&work->call, durability, step);
+    work->transaction = step;
+    return call_run(&work->call, durability, take_step_as_leader);
 }
 
 status work_plan(struct work *work, const struct segment *segment, bool writes, struct plan **plan)
@@ -199,13 +213,12 @@ static void *mend(void *argument)
         if (!mender->stopping)
             condition_wait(&manager->chores, &manager->lock,
                            clock_steady() + (result == NOT_FOUND ? IDLE_CHECK : SECOND));
-        settled = presence_has_settled(manager);
+        settled = manager->seat.joined && manager->seat.leads && presence_has_settled(manager);
     }
     return NULL;
 }
 
-/* What an earlier run was writing when it ended belongs to nothing. */
-static status clear_away(struct call *call)
+status mender_clear_away(struct call *call)
 {
     TRY(moves_abandon(call));
     return reclaim_write(call, &(struct id){0});
@@ -223,7 +236,6 @@ status mender_start(struct manager *manager, struct mender **mender)
     TRY(endpoint_new(made->holder, (struct span){0}, &made->endpoint));
     engine_init(&made->engine, made->endpoint);
     manager->own_holder = identity_public(made->holder)->sign;
-    TRY(call_run(&(struct call){manager}, DURABLE, clear_away));
     TRY(thread_start(&made->thread, mend, made));
     made->started = true;
     return OK;

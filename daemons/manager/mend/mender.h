@@ -25,10 +25,14 @@ struct mender {
 
 MUST_USE status mender_start(struct manager *manager, struct mender **mender);
 void mender_stop(struct mender **mender);
+/* For a new leader: what an earlier one was writing belongs to nothing. */
+MUST_USE handler mender_clear_away;
 
 /* One chore, with all that was read from the catalog for it. It is acted on without the lock. */
 struct work {
     struct call call;
+    handler *transaction;
+    uint64_t term; /* in which it was chosen */
     struct mender *mender;
     bool chosen, balancing; /* the latter has no chore in the queue */
     struct chore chore;

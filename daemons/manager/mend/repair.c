@@ -167,7 +167,8 @@ status repair_segment(struct work *work)
 status moves_abandon(struct call *call)
 {
     /* Unless the catalog has the lane there anyway, as after a repair in place that failed. */
-    TRY(db_run(call->db, SQL("INSERT INTO deletion SELECT disk, tenant, segment, lane FROM move "
+    TRY(db_run(call->db, SQL("INSERT INTO deletion (disk, tenant, segment, lane) SELECT disk, "
+                             "tenant, segment, lane FROM move "
                              "WHERE NOT EXISTS (SELECT 1 FROM shard s"
                              " WHERE s.segment = move.segment AND s.lane = move.lane AND s.disk = "
                              "move.disk) ON CONFLICT DO NOTHING")));

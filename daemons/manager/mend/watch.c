@@ -3,6 +3,7 @@
 
 #include "common/system/log.h"
 #include "daemons/manager/catalog/segment.h"
+#include "daemons/manager/journal/journal.h"
 #include "daemons/manager/mend/chores.h"
 #include "daemons/manager/presence.h"
 
@@ -22,7 +23,8 @@ status survey_order(struct call *call, const char *disk, bool deep)
 
     TRY(db_take_numbers(call->db, "survey", 1, &number));
     call->news = true;
-    return db_run(call->db, SQL("UPDATE disk SET deep = max(?2, deep * (survey > 0)), survey = ?1"
+    return db_run(call->db, SQL("UPDATE disk SET deep = CASE survey WHEN 0 THEN ?2 ELSE "
+                                "greatest(?2, deep) END, survey = ?1"
                                 " WHERE ?3 IN ('', name)",
                                 VAL(number), VAL(deep), VAL(disk)));
 }
@@ -30,10 +32,10 @@ status survey_order(struct call *call, const char *disk, bool deep)
 static status doom(struct call *call, const struct finding *found)
 {
     call->news = true;
-    return db_run(call->db,
-                  SQL("INSERT INTO deletion VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO NOTHING",
-                      VAL(found->disk), VAL(found->tenant), VAL_RAW(found->shard.segment),
-                      VAL(found->shard.lane)));
+    return db_run(call->db, SQL("INSERT INTO deletion (disk, tenant, segment, lane) VALUES (?1, "
+                                "?2, ?3, ?4) ON CONFLICT DO NOTHING",
+                                VAL(found->disk), VAL(found->tenant), VAL_RAW(found->shard.segment),
+                                VAL(found->shard.lane)));
 }
 
 /* Only a grave is the catalog's positive word. Without one, it may be the catalog that is wrong. */
@@ -46,6 +48,10 @@ static status take_unknown(struct call *call, const struct finding *found)
                   &buried));
     if (buried)
         return doom(call, found);
+    TRY(db_run(call->db, SQL("INSERT INTO stray SELECT name, ?2, ?3, ?4, ?5 FROM disk"
+                             " WHERE name = ?1 AND unknown < 1000 ON CONFLICT DO NOTHING",
+                             VAL(found->disk), VAL_RAW(found->shard.segment),
+                             VAL(found->shard.lane), VAL(found->tenant), VAL(found->length))));
     return db_run(call->db,
                   SQL("UPDATE disk SET unknown = unknown + 1 WHERE name = ?1", VAL(found->disk)));
 }
@@ -62,7 +68,7 @@ static status take_stray(struct call *call, const struct finding *found,
 
     /* A repair under way does not hide the copy of a missing shard: it may be bound to fail. */
     TRY(db_exists(call->db,
-                  SQL("SELECT 1 FROM move WHERE segment = ?1 AND lane = ?2 AND disk = ?3 AND ?5"
+                  SQL("SELECT 1 FROM move WHERE segment = ?1 AND lane = ?2 AND disk = ?3 AND ?5 = 1"
                       " UNION ALL SELECT 1 FROM deletion WHERE disk = ?3 AND tenant = ?4"
                       " AND segment = ?1 AND lane = ?2",
                       VAL_RAW(shard->segment), VAL(shard->lane), VAL(found->disk),
@@ -155,8 +161,10 @@ status survey_take(struct call *call, const char *disk, const json_t *report)
     TRY(DB_ROW(call->db, SQL("SELECT survey FROM disk WHERE name = ?1", VAL(disk)), INTO(wanted)));
     if (found.survey != wanted || wanted == 0)
         return OK;
-    if (first) /* a survey starts over when its connection breaks */
+    if (first) { /* a survey starts over when its connection breaks */
         TRY(db_run(call->db, SQL("UPDATE disk SET unknown = 0 WHERE name = ?1", VAL(disk))));
+        TRY(db_run(call->db, SQL("DELETE FROM stray WHERE disk = ?1", VAL(disk))));
+    }
     TRY(message_list(report, "shards", PAGE_ENTRIES_MAX, &shards));
     for (size_t i = 0; i < json_array_size(shards); i++) {
         TRY(MESSAGE_GET(json_array_get(shards, i), {"tenant", INTO_TEXT(found.tenant)},
@@ -179,6 +187,7 @@ static status note_scrub(struct call *call)
 status scrub_begin(struct call *call)
 {
     TRY(note_scrub(call));
+    TRY(journal_ask_for_snapshot(call));
     TRY(survey_order(call, "", true));
     return chores_add_all(call, CHORE_VERIFY);
 }

@@ -16,10 +16,11 @@ status account_check_principal(struct call *call, const char *principal)
 status account_bind(struct db *db, const char *name, const struct public_key *key, bool admin)
 {
     TRY(name_check("user", name));
-    status bound = db_run(
-        db, SQL("INSERT INTO account VALUES (?1, ?2, ?3, ?4, 0) ON CONFLICT (name)"
-                " DO UPDATE SET key = ?2, signer = ?3, admin = max(account.admin, ?4), removed = 0",
-                VAL(name), VAL_RAW(*key), VAL_RAW(key->sign), VAL(admin)));
+    status bound =
+        db_run(db, SQL("INSERT INTO account VALUES (?1, ?2, ?3, ?4, 0) ON CONFLICT (name)"
+                       " DO UPDATE SET key = ?2, signer = ?3, admin = greatest(account.admin, ?4), "
+                       "removed = 0",
+                       VAL(name), VAL_RAW(*key), VAL_RAW(key->sign), VAL(admin)));
     return bound == CONFLICT ? fail(CONFLICT, "that key belongs to another user") : bound;
 }
 
@@ -75,14 +76,9 @@ status op_user_rekey(struct call *call)
 /* Whether a Kerberos or X.509 principal can log in again is its authority's word. */
 static status end_logins(struct call *call, const char *principal)
 {
-    struct session *session;
-
     TRY(principal_check(principal));
-    TAILQ_FOREACH (session, &call->manager->sessions, next) {
-        if (session->role != ROLE_STRANGER && strcmp(session->principal, principal) == 0)
-            session->until = 0;
-    }
-    return OK;
+    return db_run(call->db,
+                  SQL("UPDATE login SET revoked = 1 WHERE principal = ?1", VAL(principal)));
 }
 
 status op_user_remove(struct call *call)

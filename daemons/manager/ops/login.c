@@ -144,6 +144,7 @@ status op_login(struct call *call)
     if (!*session->principal)
         return OK;
 
+    TRY(standing_begin(call));
     TRY(standing_check(call, &roles));
     TRY(standing_check_room(call->session));
     TRY(take_recovery(call, &statement));

@@ -21,10 +21,14 @@ MUST_USE status tenant_require_owner(struct call *call, const char *tenant);
 /* disks/ */
 handler op_disk_add, op_disk_confirm, op_disk_drain, op_disk_remove, op_set_restripe;
 handler op_cluster_status, op_cluster_work, op_disk_work, op_set_work, op_damage_report;
-handler op_cluster_gc, op_cluster_scrub, op_cluster_repair, op_cluster_rebalance;
+handler op_cluster_gc, op_cluster_gc_done, op_cluster_scrub, op_cluster_repair,
+    op_cluster_rebalance;
 handler op_heartbeat, op_heartbeat_answer;
 /* Takes a heartbeat's "agreement", if it has one, and its use by tenants. */
 MUST_USE status terms_take(struct call *call, struct presence *presence);
+
+/* backup.c */
+handler op_backup_begin, op_backup_read;
 
 /* rotation.c */
 handler op_signer_prepare, op_signer_install, op_master_begin, op_master_rewrap;

@@ -1,6 +1,7 @@
 /* Replacing the manager's own keys while it serves. */
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/rights/revocation.h"
+#include "daemons/manager/vault.h"
 
 enum { REWRAPS_AT_ONCE = 1024 };
 
@@ -51,7 +52,7 @@ status op_signer_install(struct call *call)
     TRY(saved);
     endpoint_free(&manager->endpoint);
     manager->endpoint = TAKE(endpoint);
-    return OK;
+    return vault_publish(call);
 }
 
 /* If an earlier rotation was cut short, this one finishes it instead. */
@@ -73,7 +74,7 @@ status op_master_begin(struct call *call)
     TRY(saved);
     call->manager->saved_master = keyring->masters[0].number;
     call_detail(call, "to master key %u", keyring->masters[0].number);
-    return OK;
+    return vault_publish(call);
 }
 
 static status rewrap(struct call *call, const struct id *owner, struct buffer *wrapped)
@@ -143,6 +144,7 @@ status op_master_rewrap(struct call *call)
         keyring->master_count = 1;
         WIPE(keyring->masters[1]);
         TRY(keyring_save(keyring, call->manager->settings.keyring));
+        TRY(vault_publish(call));
     }
     return MESSAGE_PUT(call->reply, {"done", VAL(done)});
 }

@@ -38,14 +38,33 @@ static status check_grant(struct call *call, const struct grant *grant)
     return OK;
 }
 
+status standing_begin(struct call *call)
+{
+    struct session *session = call->session;
+
+    session->id = random_id();
+    return db_run(call->db,
+                  SQL("INSERT INTO login VALUES (?1, ?2, ?3, ?4, 0) ON CONFLICT (holder)"
+                      " DO UPDATE SET session = ?2, run = ?3, principal = ?4, revoked = 0",
+                      VAL_RAW(session->holder), VAL_RAW(session->id),
+                      VAL_RAW(call->manager->seat.run), VAL(session->principal)));
+}
+
 status standing_check(struct call *call, unsigned *roles)
 {
     const struct session *session = call->session;
     const char *name = user_of(session->principal);
     struct public_key key;
     bool admin = false;
+    bool revoked;
 
-    if (call->now >= session->until)
+    /* A request that was held up on an older connection must not undo what a newer one has done. */
+    TRY(OR_ELSE(DB_ROW(call->db,
+                       SQL("SELECT revoked FROM login WHERE holder = ?1 AND session = ?2",
+                           VAL_RAW(session->holder), VAL_RAW(session->id)),
+                       INTO(revoked)),
+                UNAVAILABLE, "another connection has taken this one's place"));
+    if (revoked || call->now >= session->until)
         return fail(DENIED, "the login of %s has expired or was revoked: log in again",
                     session->principal);
     if (name)

@@ -3,6 +3,9 @@
 
 #include "daemons/manager/manager.h"
 
+/* At a login: from now on this is its holder's only session, at any manager. */
+MUST_USE handler standing_begin;
+
 /* Its roles now. DENIED if its login has run out, or its user, certificate or grant was revoked. */
 MUST_USE status standing_check(struct call *call, unsigned *roles);
 

@@ -200,18 +200,20 @@ status leases_attach(struct call *call)
 
 status leases_detach(struct call *call)
 {
-    const struct session *other;
-    TAILQ_FOREACH (other, &call->manager->sessions, next) {
-        if (!other->ended && other->role != ROLE_STRANGER &&
-            SAME(other->holder, call->session->holder))
-            return OK;
-    }
-    return set_expiry(call, call->now + AFTER_DISCONNECT);
+    bool latest;
+
+    TRY(db_exists(call->db,
+                  SQL("DELETE FROM login WHERE holder = ?1 AND session = ?2 RETURNING 1",
+                      VAL_RAW(call->session->holder), VAL_RAW(call->session->id)),
+                  &latest));
+    return latest ? set_expiry(call, call->now + AFTER_DISCONNECT) : OK;
 }
 
 status leases_await_holders(struct call *call)
 {
+    TRY(db_run(call->db, SQL("DELETE FROM login WHERE run NOT IN (SELECT run FROM seat)")));
     return db_run(call->db,
-                  SQL("UPDATE lease SET expires = ?1 WHERE length(holder) > 0 AND expires > 0",
+                  SQL("UPDATE lease SET expires = ?1 WHERE length(holder) > 0 AND expires > 0"
+                      " AND holder NOT IN (SELECT holder FROM login)",
                       VAL(call->now + AFTER_RESTART)));
 }

@@ -45,4 +45,4 @@ MUST_USE status tenant_usage(struct db *db, const char *tenant, uint64_t *used, 
 
 MUST_USE handler leases_attach;        /* at a login */
 MUST_USE handler leases_detach;        /* at a session's end */
-MUST_USE handler leases_await_holders; /* at the manager's start */
+MUST_USE handler leases_await_holders; /* when a manager has come or gone */

@@ -126,7 +126,8 @@ static status book_read(struct call *call, const struct lease *lease, const stru
                       " (SELECT disk, (count(*) * ?5 - 1) / (data_lanes * group_count) + 1 AS part"
                       "  FROM wanted JOIN shard ON shard.segment = wanted.id"
                       "  WHERE lane % (data_lanes + parity_lanes) < data_lanes"
-                      "  AND 4 * bytes >= (SELECT max(bytes) FROM wanted) GROUP BY wanted.id, disk)"
+                      "  AND 4 * bytes >= (SELECT max(bytes) FROM wanted) "
+                      "  GROUP BY wanted.id, data_lanes, group_count, disk) AS parts"
                       " GROUP BY disk",
                       VAL_RAW(lease->set.id), VAL_PATH(lease->path), VAL_PATH(range.from),
                       VAL_PATH(range.to), VAL(rate)));

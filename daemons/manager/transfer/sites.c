@@ -84,16 +84,17 @@ static status measure(struct call *call, const char *tenant, struct site *site)
     }
     TRY(DB_ROW(
         call->db,
-        SQL("SELECT coalesce(sum(length), 0), coalesce(sum(length * (tenant = ?2)), 0)"
+        SQL("SELECT coalesce(sum(length), 0), coalesce(sum(length) FILTER (WHERE tenant = ?2), 0)"
             " FROM segment INDEXED BY open_segments CROSS JOIN shard ON shard.segment = segment.id"
             " WHERE stored = 0 AND disk = ?1",
             VAL(site->name), VAL(tenant)),
         INTO(bytes.all), INTO(bytes.own)));
-    TRY(DB_ROW(call->db,
-               SQL("SELECT coalesce(sum(rate), 0), coalesce(sum(rate * (tenant = ?2)), 0)"
-                   " FROM booking WHERE disk = ?1",
-                   VAL(site->name), VAL(tenant)),
-               INTO(rates.all), INTO(rates.own)));
+    TRY(DB_ROW(
+        call->db,
+        SQL("SELECT coalesce(sum(rate), 0), coalesce(sum(rate) FILTER (WHERE tenant = ?2), 0)"
+            " FROM booking WHERE disk = ?1",
+            VAL(site->name), VAL(tenant)),
+        INTO(rates.all), INTO(rates.own)));
 
     site->room = UINT64_MAX;
     if (call->now >= terms.until)

@@ -29,7 +29,7 @@ static status record(struct call *call, const struct attribute_statement *attrib
     return DB_ROW(
         call->db,
         SQL("INSERT INTO attribute VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (principal, id)"
-            " DO UPDATE SET revoked = max(attribute.revoked, ?7) RETURNING revoked",
+            " DO UPDATE SET revoked = greatest(attribute.revoked, ?7) RETURNING revoked",
             VAL(attribute->principal), VAL_RAW(attribute->id), VAL(attribute->name),
             VAL(attribute->value), VAL_RAW(attribute->authority), VAL(attribute->expires),
             VAL(*revoked)),

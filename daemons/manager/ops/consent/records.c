@@ -16,10 +16,9 @@ static status put_page(struct call *call, const struct id *log)
     TRY(MESSAGE_PUT(call->reply, {"checkpoint", VAL(buffer_span(&bytes))}, {"log", VAL_RAW(*log)}));
 
     AUTO(rows_close)
-    struct rows rows = db_rows(
-        call->db,
-        SQL("SELECT number, record FROM audit WHERE log = ?1 AND number > ?2 ORDER BY number",
-            VAL_RAW(*log), VAL(after)));
+    struct rows rows = db_rows(call->db, SQL("SELECT number, record FROM audit WHERE log = ?1 AND "
+                                             "number > ?2 ORDER BY number LIMIT 4096",
+                                             VAL_RAW(*log), VAL(after)));
     for (; total < PAGE_BYTES && ROWS_NEXT(&rows, INTO(after), INTO(bytes));
          total += bytes.length + 64)
         TRY(MESSAGE_APPEND(records, {"number", VAL(after)}, {"record", VAL(buffer_span(&bytes))}));

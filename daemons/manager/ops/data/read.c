@@ -148,8 +148,8 @@ static status plan_extents(struct planner *planner, json_t *object, uint64_t ver
             " FROM extent e JOIN run ON run.id = e.run WHERE version = ?1 AND e.start < ?3"
             " AND e.start >= coalesce((SELECT max(start) FROM extent"
             "                          WHERE version = ?1 AND start <= ?2), 0)"
-            " AND e.start + e.length > ?2 AND ?2 < ?3 ORDER BY e.start",
-            VAL(version), VAL(from), VAL(to)));
+            " AND e.start + e.length > ?2 AND ?2 < ?3 ORDER BY e.start LIMIT ?4",
+            VAL(version), VAL(from), VAL(to), VAL(PLAN_EXTENTS_MAX + 1)));
     json_t *extents = message_array(object, "extents");
     struct extent extent;
     size_t index;

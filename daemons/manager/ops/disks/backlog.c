@@ -25,7 +25,7 @@ static status put_chores(struct call *call, struct scope scope)
     uint64_t stuck;
 
     TRY(DB_ROW(call->db,
-               SQL("SELECT count(*), coalesce(sum(tries >= ?1), 0)" CHORES_IN_SCOPE,
+               SQL("SELECT count(*), count(*) FILTER (WHERE tries >= ?1)" CHORES_IN_SCOPE,
                    VAL((int)CHORE_TRIES_STUCK), VAL(scope.disk), VAL_RAW(scope.set), VAL_RAW(all)),
                INTO(chores), INTO(stuck)));
     if (stuck > 0)

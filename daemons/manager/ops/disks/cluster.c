@@ -1,9 +1,11 @@
 /* The cluster as its administrator sees it: its disk servers, and the health of what they hold. */
 #include "common/base/text.h"
 #include "daemons/manager/catalog/segment.h"
+#include "daemons/manager/journal/keepers.h"
 #include "daemons/manager/mend/chores.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/presence.h"
+#include "daemons/manager/seat.h"
 
 enum { NAMES_SHOWN = 100 };
 
@@ -39,7 +41,8 @@ static status put_use(struct call *call, json_t *message, const char *name,
     TRY(MESSAGE_PUT(
         message, {"shards", VAL(shards)}, {"used_bytes", VAL(up ? up->used_bytes : bytes)},
         {"free_bytes", VAL(up ? up->free_bytes : 0)},
-        {"failed_disks", VAL(up ? up->failed_disks : 0)}, {"reserved_rate", VAL(reserved)}));
+        {"failed_disks", VAL(up ? up->failed_disks : 0)}, {"reserved_rate", VAL(reserved)},
+        {"journal_trouble", VAL_PATH(up ? up->journal_trouble : "")}));
     if (!up || !up->agreement)
         return OK;
     const struct terms *terms = &up->agreement->entries->terms;
@@ -105,19 +108,20 @@ static status name_objects(struct call *call, const struct id *segment, json_t *
 
 struct health {
     uint64_t segments, degraded, damaged;
+    struct id last;
 };
 
 /* Rows come lane by lane, so each group is judged at its last lane and each segment at its own. */
-static status count_segments(struct call *call, struct health *health)
+static status count_page(struct call *call, struct health *health, struct id after, json_t *names)
 {
     AUTO(rows_close)
     struct rows rows = db_rows(
         call->db, SQL("SELECT segment.id, data_lanes, parity_lanes, group_count, lane, disk, state,"
                       " EXISTS (SELECT 1 FROM chore WHERE chore.segment = segment.id AND code = ?1)"
                       " FROM segment JOIN shard ON shard.segment = segment.id"
-                      " WHERE stored = 1 ORDER BY segment.id, lane",
-                      VAL((int)DAMAGED)));
-    json_t *names = message_array(call->reply, "damaged_objects");
+                      " WHERE segment.id IN (SELECT id FROM segment WHERE stored = 1 AND id > ?2"
+                      " ORDER BY id LIMIT 1024) ORDER BY segment.id, lane",
+                      VAL((int)DAMAGED), VAL_RAW(after)));
     struct id id;
     struct shape shape;
     uint8_t lane;
@@ -138,11 +142,45 @@ static status count_segments(struct call *call, struct health *health)
             continue;
         bool damaged = beyond_repair || worst > shape.layout.parity;
         health->segments++;
+        health->last = id;
         health->damaged += damaged;
         health->degraded += !damaged && worst > 0;
         worst = 0;
         if (damaged && json_array_size(names) < NAMES_SHOWN)
             TRY(name_objects(call, &id, names));
+    }
+    return rows.result;
+}
+
+static status count_segments(struct call *call, struct health *health)
+{
+    json_t *names = message_array(call->reply, "damaged_objects");
+
+    for (uint64_t before = 1; health->segments != before;) {
+        before = health->segments;
+        TRY(count_page(call, health, health->last, names));
+    }
+    return OK;
+}
+
+static status put_strays(struct call *call)
+{
+    AUTO(rows_close)
+    struct rows rows = db_rows(
+        call->db,
+        SQL("SELECT segment, tenant, count(*), sum(length) FROM stray GROUP BY segment, tenant"
+            " ORDER BY tenant, segment LIMIT ?1",
+            VAL((int)NAMES_SHOWN)));
+    json_t *segments = message_array(call->reply, "unknown_segments");
+    struct id id;
+    char tenant[NAME_SIZE];
+    uint64_t shards;
+    uint64_t bytes;
+
+    while (ROWS_NEXT(&rows, INTO_RAW(id), INTO_TEXT(tenant), INTO(shards), INTO(bytes))) {
+        struct id_text name = id_text(&id);
+        TRY(MESSAGE_APPEND(segments, {"segment", VAL(name.text)}, {"tenant", VAL(tenant)},
+                           {"shards", VAL(shards)}, {"bytes", VAL(bytes)}));
     }
     return rows.result;
 }
@@ -155,6 +193,10 @@ status op_cluster_status(struct call *call)
     TRY(put_disks(call, &all_well));
     TRY(count_segments(call, &health));
     TRY(op_cluster_work(call));
+    TRY(put_strays(call));
+    TRY(seats_put_status(call));
+    TRY(keepers_put_status(call));
+    all_well &= !call->behind && (health.segments == 0 || keepers_count(call->manager, 0) > 0);
     bool stuck = json_integer_value(json_object_get(call->reply, "stuck")) > 0;
     const char *word = health.damaged > 0                          ? "damaged"
                        : health.degraded > 0 || stuck || !all_well ? "degraded"

@@ -1,6 +1,7 @@
 /* A disk server's heartbeat: take its report, hold the answer until there is news, then give it. */
 #include "common/base/text.h"
 #include "common/system/clock.h"
+#include "daemons/manager/journal/keepers.h"
 #include "daemons/manager/mend/chores.h"
 #include "daemons/manager/mend/watch.h"
 #include "daemons/manager/ops/ops.h"
@@ -97,11 +98,13 @@ status op_heartbeat(struct call *call)
     char address[ADDRESS_SIZE];
 
     presence->key = *channel_peer(call->session->channel);
-    TRY(OR_ELSE(
-        DB_ROW(call->db,
-               SQL("SELECT name, domain, address FROM disk WHERE key = ?1", VAL_RAW(presence->key)),
-               INTO_TEXT(presence->name), INTO_TEXT(presence->domain), INTO_TEXT(known_address)),
-        DENIED, "this disk server is not enrolled: add its key with \"sheaf-admin disk add\""));
+    TRY(OR_ELSE(DB_ROW(call->db,
+                       SQL("SELECT name, domain, address, keeper FROM disk WHERE key = ?1",
+                           VAL_RAW(presence->key)),
+                       INTO_TEXT(presence->name), INTO_TEXT(presence->domain),
+                       INTO_TEXT(known_address), INTO(presence->keeper)),
+                DENIED,
+                "this disk server is not enrolled: add its key with \"sheaf-admin disk add\""));
     TRY(MESSAGE_GET(
         call->request, {"address", INTO_TEXT(address)}, {"used_bytes", INTO(presence->used_bytes)},
         {"free_bytes", INTO(presence->free_bytes)}, {"serial", INTO(presence->serial)}));
@@ -111,6 +114,7 @@ status op_heartbeat(struct call *call)
         TRY(db_run(call->db, SQL("UPDATE disk SET address = ?2 WHERE name = ?1",
                                  VAL(presence->name), VAL(address))));
     TRY(terms_take(call, presence));
+    TRY(keeper_take_report(call, presence));
     TRY(take_state(call, presence));
     TRY(take_reports(call, presence->name));
     return take_deleted(call, presence->name);
@@ -128,10 +132,11 @@ static status put_survey(struct call *call)
     uint64_t number = 0;
     bool deep = false;
 
-    TRY(if_any(DB_ROW(
-        call->db,
-        SQL("SELECT survey, deep FROM disk WHERE name = ?1", VAL(call->session->presence.name)),
-        INTO(number), INTO(deep))));
+    if (call->term > 0)
+        TRY(if_any(DB_ROW(
+            call->db,
+            SQL("SELECT survey, deep FROM disk WHERE name = ?1", VAL(call->session->presence.name)),
+            INTO(number), INTO(deep))));
     return MESSAGE_PUT(call->reply, {"survey", VAL(number)}, {"deep", VAL(deep)});
 }
 
@@ -157,18 +162,21 @@ static status put_revocations(struct call *call, bool *complete)
     return MESSAGE_PUT(call->reply, {"serial", VAL(serial)}, {"complete", VAL(*complete)});
 }
 
-/* A second copy waits while a survey that is due has yet to find the first. */
+/* Each waits for the journal, and a second copy also for a survey that has yet to find the first.
+ */
 static status put_deletions(struct call *call, json_t *list)
 {
     AUTO(rows_close)
-    struct rows rows = db_rows(
-        call->db, SQL("SELECT tenant, segment, lane FROM deletion WHERE disk = ?1"
-                      " AND NOT EXISTS (SELECT 1 FROM shard s JOIN disk d ON d.name = s.disk"
-                      " WHERE s.segment = deletion.segment AND s.lane = deletion.lane"
-                      " AND s.seen < d.survey)"
-                      " ORDER BY tenant, segment, lane LIMIT ?2 OFFSET ?3",
-                      VAL(call->session->presence.name), VAL(DELETIONS_AT_ONCE),
-                      VAL(call->session->presence.deletions_skipped)));
+    struct rows rows =
+        db_rows(call->db, SQL("SELECT tenant, segment, lane FROM deletion WHERE disk = ?1"
+                              " AND chapter BETWEEN 1 AND ?4 AND NOT EXISTS (SELECT 1 FROM shard s "
+                              "JOIN disk d ON d.name = s.disk"
+                              " WHERE s.segment = deletion.segment AND s.lane = deletion.lane"
+                              " AND s.seen < d.survey)"
+                              " ORDER BY tenant, segment, lane LIMIT ?2 OFFSET ?3",
+                              VAL(call->session->presence.name), VAL(DELETIONS_AT_ONCE),
+                              VAL(call->session->presence.deletions_skipped),
+                              VAL(call->manager->journal.safe)));
     char tenant[NAME_SIZE];
     struct shard_name shard;
 
@@ -192,13 +200,18 @@ static void await_news(struct session *session, int hold_time)
 }
 
 /* Deletions that a server could not carry out are offered again, but not in a tight loop. */
-static status has_news(struct call *call, bool *news)
+static status look_for_news(struct call *call)
 {
+    struct presence *presence = &call->session->presence;
     uint64_t latest;
+    bool lags;
+
     TRY(revocation_latest(call->db, &latest));
-    *news = call->session->presence.serial < latest ||
-            json_array_size(json_object_get(call->request, "deleted")) == DELETIONS_AT_ONCE ||
-            json_array_size(json_object_get(call->request, "tokens")) == PAGE_ENTRIES_MAX;
+    TRY(keeper_lags(call, presence, &lags));
+    if (lags || presence->serial < latest ||
+        json_array_size(json_object_get(call->request, "deleted")) == DELETIONS_AT_ONCE ||
+        json_array_size(json_object_get(call->request, "tokens")) == PAGE_ENTRIES_MAX)
+        eventfd_write(presence->wake_fd, 1);
     return OK;
 }
 
@@ -209,16 +222,38 @@ static status note_return(struct call *call)
     return chores_retry(call);
 }
 
+static status put_orders(struct call *call)
+{
+    struct presence *presence = &call->session->presence;
+    size_t obeyed = json_array_size(json_object_get(call->request, "deleted"));
+    bool complete;
+
+    TRY(put_key(call));
+    TRY(put_survey(call));
+    TRY(put_revocations(call, &complete));
+    TRY(keeper_put_chapters(call, presence));
+    presence->informed |= complete;
+
+    json_t *deletions = message_array(call->reply, "delete");
+    presence->deletions_skipped -= MIN(presence->deletions_skipped, obeyed);
+    if (complete && call->term > 0)
+        TRY(put_deletions(call, deletions));
+    /* A full page is stepped over, less what of it gets done. After the last, all starts again. */
+    presence->deletions_skipped = json_array_size(deletions) == DELETIONS_AT_ONCE
+                                      ? presence->deletions_skipped + DELETIONS_AT_ONCE
+                                      : 0;
+    return MESSAGE_PUT(call->reply, {"term", VAL(call->term)});
+}
+
 status op_heartbeat_answer(struct call *call)
 {
     struct session *session = call->session;
     struct presence *presence = &session->presence;
-    bool news = true;
-    bool complete;
     eventfd_t wakes;
 
+    /* It was read on the request's arrival, which is when the server expects it to be. */
+    TRY(MESSAGE_PUT(call->reply, {"now", VAL(call->now)}));
     presence->heard = clock_steady();
-    pthread_cond_broadcast(&call->manager->changed);
     if (session->role == ROLE_STRANGER) {
         TRY(presence_join(call->manager, presence));
         session->role = ROLE_DISK;
@@ -228,30 +263,11 @@ status op_heartbeat_answer(struct call *call)
             presence->serving = true;
             TRY(call_run(call, LAZY, note_return));
         }
-        TRY(has_news(call, &news));
-    }
-    if (!news)
+        pthread_cond_broadcast(&call->manager->changed);
+        TRY(call_run(call, READS_ONLY, look_for_news));
         await_news(session,
                    json_object_get(call->request, "survey") ? HOLD_TIME_IN_SURVEY : HOLD_TIME);
+    }
     eventfd_read(presence->wake_fd, &wakes);
-
-    /* `now` was read on the request's arrival, which is when the server expects it to be. */
-    TRY(MESSAGE_PUT(call->reply, {"now", VAL(call->now)}));
-    TRY(put_key(call));
-    TRY(put_survey(call));
-    TRY(put_revocations(call, &complete));
-    presence->informed |= complete;
-    json_t *deletions = message_array(call->reply, "delete");
-    size_t obeyed = json_array_size(json_object_get(call->request, "deleted"));
-    presence->deletions_skipped -= MIN(presence->deletions_skipped, obeyed);
-    if (complete)
-        TRY(put_deletions(call, deletions));
-    /* No shard goes on the word of a transaction that a power cut could still undo. */
-    if (json_array_size(deletions) > 0)
-        TRY(db_sync(call->db));
-    /* A full page is stepped over, less what of it gets done. After the last, all starts again. */
-    presence->deletions_skipped = json_array_size(deletions) == DELETIONS_AT_ONCE
-                                      ? presence->deletions_skipped + DELETIONS_AT_ONCE
-                                      : 0;
-    return OK;
+    return call_run(call, READS_ONLY, put_orders);
 }

@@ -22,7 +22,8 @@ static status take_labels(struct call *call, const char *disk, const struct labe
     for (const struct label *label = labels->items; label < labels->items + labels->count; label++)
         TRY(db_run(call->db,
                    SQL("INSERT INTO label VALUES (?1, ?2, ?3, 0, 1) ON CONFLICT (disk, name)"
-                       " DO UPDATE SET confirmed = label.confirmed * (label.value = ?3),"
+                       " DO UPDATE SET confirmed = CASE label.value WHEN ?3 THEN label.confirmed "
+                       "ELSE 0 END,"
                        " value = ?3, claimed = 1",
                        VAL(disk), VAL(label->name), VAL(label->value))));
     TRY(db_run(call->db, SQL("DELETE FROM label WHERE disk = ?1 AND claimed = 0", VAL(disk))));

@@ -1,8 +1,11 @@
 /* Enrolling and retiring disk servers, and setting the mender to work. None of these waits. */
 #include "common/base/text.h"
+#include "daemons/manager/journal/journal.h"
+#include "daemons/manager/journal/keepers.h"
 #include "daemons/manager/mend/chores.h"
 #include "daemons/manager/mend/watch.h"
 #include "daemons/manager/ops/ops.h"
+#include "daemons/manager/presence.h"
 #include "daemons/manager/transfer/placement.h"
 #include "daemons/manager/transfer/reclaim.h"
 
@@ -25,8 +28,9 @@ status op_disk_add(struct call *call)
     /* Adding it again calls off a drain. */
     status added = DB_ROW(
         call->db,
-        SQL("INSERT INTO disk VALUES (?1, ?2, ?3, '', 0, 0, 0, x'', 0, 0, 0, 0) ON CONFLICT (name)"
-            " DO UPDATE SET leaving = 0 WHERE key = ?2 AND domain = ?3 RETURNING 1",
+        SQL("INSERT INTO disk VALUES (?1, ?2, ?3, '', 0, 0, 0, x'', 0, 0, 0, 0, 0) ON CONFLICT "
+            "(name)"
+            " DO UPDATE SET leaving = 0 WHERE disk.key = ?2 AND disk.domain = ?3 RETURNING 1",
             VAL(name), VAL_RAW(key.sign), VAL(domain)));
     if (added == CONFLICT || added == NOT_FOUND)
         return fail(CONFLICT, "a disk server has that name or key already");
@@ -73,7 +77,7 @@ static status send_away(struct call *call, enum leaving how)
 
     TRY(disk_requested(call, name));
     TRY(MESSAGE_GET(call->request, {"force", INTO(force), OPTIONAL}));
-    TRY(db_run(call->db, SQL("UPDATE disk SET leaving = max(leaving, ?2) WHERE name = ?1",
+    TRY(db_run(call->db, SQL("UPDATE disk SET leaving = greatest(leaving, ?2) WHERE name = ?1",
                              VAL(name), VAL((int)how))));
     TRY(chores_add_of_disk(call, name));
     if (how != REMOVING || !force)
@@ -146,6 +150,7 @@ status op_cluster_gc(struct call *call)
     TRY(db_run(call->db, SQL("UPDATE lease SET expires = 0 WHERE id IN (SELECT lease FROM "
                              "resumable WHERE parked = 1)")));
     TRY(reclaim_some(call));
+    TRY(journal_cut(call, &call->chapter));
     TRY(reclaim_pending(call, &pending));
     if (pending == 0)
         TRY(chores_add_partly_dead(call));
@@ -154,6 +159,20 @@ status op_cluster_gc(struct call *call)
                    VAL((int)CHORE_COMPACT), VAL((int)CHORE_TRIES_STUCK)),
                INTO(compactions)));
     return MESSAGE_PUT(call->reply, {"pending", VAL(pending + compactions)});
+}
+
+status op_cluster_gc_done(struct call *call)
+{
+    const struct presence *presence;
+
+    if (keepers_count(call->manager, 0) > 0 || call->manager->journal.safe >= call->chapter)
+        return OK;
+    TAILQ_FOREACH (presence, &call->manager->presences, next) {
+        if (presence_is_up(presence))
+            return fail(UNAVAILABLE, "no space returns while no disk server takes the catalog's "
+                                     "journal: see \"sheaf-admin status\"");
+    }
+    return OK;
 }
 
 /* It only has the segment verified, so a false report blames nobody. */
