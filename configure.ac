@@ -24,7 +24,7 @@ SHEAF_NEED([EVHTTP], [libevent_extra >= 2.1], [libevent-dev])
 SHEAF_NEED([GSSAPI], [krb5-gssapi], [libkrb5-dev])
 SHEAF_NEED([SECCOMP], [libseccomp >= 2.5], [libseccomp-dev])
 SHEAF_NEED([SQLITE], [sqlite3 >= 3.37], [libsqlite3-dev])
-SHEAF_NEED([LIBPQ], [libpq >= 13], [libpq-dev])
+SHEAF_NEED([LIBPQ], [libpq >= 14], [libpq-dev])
 AS_IF([test -n "$sheaf_missing"], [AC_MSG_ERROR([these libraries are missing:$sheaf_missing])])
 
 PKG_CHECK_MODULES([CHECK], [check >= 0.15], [],

@@ -74,7 +74,7 @@ status verb_keys_rotate(struct command *command)
 
     TRY(command_connect(command));
     TRY(control_rotate_master(command->session));
-    remark("the manager has a new master key: back its state up again");
+    remark("the manager has a new master key");
     if (signing)
         TRY(control_rotate_signer(command->session, &reply));
     remark("%s", signing ? "it has new signing keys too"

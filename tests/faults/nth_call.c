@@ -178,10 +178,9 @@ static bool is_syncing_a_draft(const struct board *board)
 /* One failure leaves a draft to remove, and a disk that goes on failing will not let it go. */
 static void check_for_drafts(void)
 {
-    struct board *board = rig.daemons[1].board;
-
     trying("breaking off a put while the disk gives errors");
     set_up(1, "stripe");
+    struct board *board = rig.daemons[1].board;
     board->holding_syncs = true;
     process_spawn(&rig.client, (const char *[]){"sheaf", "put", "client.json", OBJECT, NULL});
     while (!is_syncing_a_draft(board)) {

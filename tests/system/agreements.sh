@@ -142,6 +142,7 @@ test_a_manager_that_starts_empty_leaves_anothers_data_alone() {
     signal TERM manager
     rm -r "$cluster/manager/state"
     mv empty "$cluster/manager/state"
+    sheaf-managerd -f "$cluster/manager/config.json" --accept-catalog
     cluster_up
     visit "$host"
     exits 3 sheaf stat "$here"

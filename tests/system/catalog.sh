@@ -38,6 +38,10 @@ test_every_statement_compiles_in_postgresql() {
     never grep -A2 ERROR errors
 }
 
+test_migrations_and_records_work_in_postgresql_too() {
+    SHEAF_DATABASE=$(new_database) "$SHEAF_BUILD/tests/unit/catalog_test"
+}
+
 test_a_catalog_moves_to_postgresql_and_back_with_all_that_it_holds() {
     local url
     on_sqlite --disks 2

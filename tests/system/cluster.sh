@@ -45,6 +45,13 @@ catalog() {
     fi
 }
 
+# catalog_hex COLUMN TABLE: of any one row.
+catalog_hex() {
+    local column="lower(hex($1))"
+    [[ -z ${SHEAF_POSTGRES:-} ]] || column="encode($1, 'hex')"
+    catalog "SELECT $column FROM $2 LIMIT 1"
+}
+
 # catalog_has TABLE [CONDITION]
 catalog_has() {
     [[ $(catalog "SELECT 1 FROM $1 WHERE ${2:-1 = 1} LIMIT 1") ]]

@@ -19,7 +19,7 @@ break_off() {
     ends_with "$2" $!
     exits 3 sheaf stat "$name"
     limit_rate none
-    segment=$(catalog 'SELECT lower(hex(segment)) FROM run LIMIT 1')
+    segment=$(catalog_hex segment run)
     shards | grep "$segment" >kept
 }
 

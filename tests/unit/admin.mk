@@ -2,3 +2,7 @@ check_PROGRAMS += tests/unit/cli tests/unit/tree
 TESTS += tests/unit/cli tests/unit/tree
 tests_unit_cli_LDADD = libadmin.la $(UNIT_LIBS)
 tests_unit_tree_LDADD = libadmin.la $(UNIT_LIBS)
+
+check_PROGRAMS += tests/unit/catalog_test
+TESTS += tests/unit/catalog_test
+tests_unit_catalog_test_LDADD = libmanager.la $(DAEMON_LIBS) $(CHECK_LIBS)

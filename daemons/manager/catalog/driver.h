@@ -44,9 +44,9 @@ struct driver {
      * in the primary key from 1, or 0. */
     const char *list_columns;
     const char *defer_references, *check_references;
-    const char *unwatch; /* all tables, where watches outlast the connection */
     /* From now on each change of the table adds its record to the table "change". */
     status (*watch)(struct db *db, const struct table *table);
+    status (*unwatch)(struct db *db, const struct table *table);
 };
 
 extern const struct driver sqlite_driver, postgres_driver;

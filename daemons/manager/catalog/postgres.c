@@ -291,6 +291,14 @@ static status watch(struct db *db, const struct table *table)
     return execute(db, (const char *)sql.data);
 }
 
+static status unwatch(struct db *db, const struct table *table)
+{
+    char sql[2 * NAME_SIZE];
+
+    TRY(text_format(sql, sizeof sql, "DROP FUNCTION IF EXISTS record_%s CASCADE", table->name));
+    return execute(db, sql);
+}
+
 /* The connection */
 
 static void options_free(PQconninfoOption **options)
@@ -435,9 +443,6 @@ const struct driver postgres_driver = {
         " ORDER BY t.oid, attnum",
     .defer_references = "SET CONSTRAINTS ALL DEFERRED",
     .check_references = "SET CONSTRAINTS ALL IMMEDIATE",
-    .unwatch = "DO $$ DECLARE f regproc; BEGIN FOR f IN SELECT oid FROM pg_proc"
-               " WHERE starts_with(proname, 'record_')"
-               " AND pronamespace = current_schema()::regnamespace"
-               " LOOP EXECUTE format('DROP FUNCTION %s CASCADE', f); END LOOP; END $$",
+    .unwatch = unwatch,
     .watch = watch,
 };

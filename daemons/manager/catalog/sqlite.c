@@ -178,6 +178,16 @@ static status watch(struct db *db, const struct table *table)
     return script(db, (const char *)sql.data);
 }
 
+static status unwatch(struct db *db, const struct table *table)
+{
+    AUTO(buffer_free) struct buffer sql = {0};
+
+    for (int i = 0; i < 3; i++)
+        sql_add(&sql, "DROP TRIGGER IF EXISTS temp.%s_%d;", table->name, i);
+    TRY(buffer_status(&sql));
+    return script(db, (const char *)sql.data);
+}
+
 /* The file */
 
 static void greatest(sqlite3_context *context, int count, sqlite3_value **given)
@@ -239,6 +249,6 @@ const struct driver sqlite_driver = {
                     " AND t.name NOT LIKE 'sqlite%' ORDER BY t.rowid, c.cid",
     .defer_references = "PRAGMA defer_foreign_keys = ON",
     .check_references = "",
-    .unwatch = "",
+    .unwatch = unwatch,
     .watch = watch,
 };

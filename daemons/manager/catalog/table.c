@@ -176,7 +176,12 @@ status table_watch(struct db *db, const struct table *table)
 
 status tables_unwatch(struct db *db)
 {
-    return db->tables.count > 0 && *db->driver->unwatch ? db_script(db, db->driver->unwatch) : OK;
+    const struct tables *tables;
+
+    TRY(tables_of(db, &tables));
+    for (size_t i = 0; i < tables->count; i++)
+        TRY(db->driver->unwatch(db, &tables->items[i]));
+    return OK;
 }
 
 /* Records */

@@ -2,6 +2,7 @@
 #include "daemons/manager/mend/chores.h"
 
 #include "common/system/clock.h"
+#include "daemons/manager/journal/keepers.h"
 
 enum { PAUSE_FIRST = 100, PAUSE_LONGEST = 5 * MINUTE };
 
@@ -88,6 +89,19 @@ status chore_advance(struct call *call, const struct chore *chore, uint32_t done
 status chore_fail(struct call *call, const struct chore *chore, const struct error *error)
 {
     int64_t pause = MIN((int64_t)PAUSE_FIRST << MIN(2 * chore->tries, 16U), (int64_t)PAUSE_LONGEST);
+    bool postponed = false;
+
+    /* An older copy may be in the way, and that goes as soon as the journal has its deletion. */
+    if (keepers_count(call->manager, 0) > 0)
+        TRY(db_exists(call->db,
+                      SQL("UPDATE chore SET not_before = ?3 WHERE segment = ?1 AND EXISTS"
+                          " (SELECT 1 FROM deletion WHERE (chapter = 0 OR chapter > ?2) AND "
+                          "segment = ?1) RETURNING 1",
+                          VAL_RAW(chore->segment), VAL(call->manager->journal.safe),
+                          VAL(call->now + PAUSE_FIRST)),
+                      &postponed));
+    if (postponed)
+        return OK;
     return db_run(call->db, SQL("UPDATE chore SET tries = tries + 1, not_before = ?3, code = ?4, "
                                 "why = ?5 WHERE segment = ?1 AND stamp = ?2",
                                 VAL_RAW(chore->segment), VAL(chore->stamp), VAL(call->now + pause),

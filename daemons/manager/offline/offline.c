@@ -88,6 +88,8 @@ status cluster_found(const char *config_path, const struct founding *founding)
     TRY(offline_open(&offline, config_path, true));
     if (access(manager->settings.keyring, F_OK) == 0)
         return fail(CONFLICT, "%s holds a cluster already", manager->settings.state);
+    if (access(founding->recovery_key, F_OK) == 0)
+        return fail(CONFLICT, "%s exists already", founding->recovery_key);
     TRY(identity_generate(&root));
     TRY(keyring_create(root, &manager->keyring));
     TRY(offline_begin(&offline, true));

@@ -56,15 +56,16 @@ status standing_check(struct call *call, unsigned *roles)
     const char *name = user_of(session->principal);
     struct public_key key;
     bool admin = false;
-    bool revoked;
+    bool revoked = true;
 
     /* A request that was held up on an older connection must not undo what a newer one has done. */
-    TRY(OR_ELSE(DB_ROW(call->db,
-                       SQL("SELECT revoked FROM login WHERE holder = ?1 AND session = ?2",
-                           VAL_RAW(session->holder), VAL_RAW(session->id)),
-                       INTO(revoked)),
-                UNAVAILABLE, "another connection has taken this one's place"));
-    if (revoked || call->now >= session->until)
+    if (call->now < session->until)
+        TRY(OR_ELSE(DB_ROW(call->db,
+                           SQL("SELECT revoked FROM login WHERE holder = ?1 AND session = ?2",
+                               VAL_RAW(session->holder), VAL_RAW(session->id)),
+                           INTO(revoked)),
+                    UNAVAILABLE, "another connection has taken this one's place"));
+    if (revoked)
         return fail(DENIED, "the login of %s has expired or was revoked: log in again",
                     session->principal);
     if (name)
