@@ -72,7 +72,7 @@ test_a_disk_server_counts_only_once_its_key_is_enrolled() {
 }
 
 test_a_cluster_works_over_ipv6() {
-    grep -qs '^0\{31\}1 ' /proc/net/if_inet6 || return 0 # tests/hosts.sh brings its own IPv6
+    grep -qs '^0\{31\}1 ' /proc/net/if_inet6 || skip 'this host has no IPv6 loopback address'
     found '[::1]' '[::1]'
     start
     enrol
