@@ -20,7 +20,6 @@ enum { ROLE_CLIENT = ROLE_USER | ROLE_GRANTEE };
 #define REVOKES .after = presence_confirm, JOURNALLED
 #define REPEATABLE .repeatable = true
 #define ALWAYS .while_behind = true
-#define SETTLED .before = presence_await_return
 #define QUIET .quiet = true
 
 /* clang-format off */
@@ -42,13 +41,13 @@ const struct operation operations[] = {
     {"disk.confirm", ROLE_ADMIN, DURABLE, op_disk_confirm},
     {"disk.drain", ROLE_ADMIN, DURABLE, op_disk_drain},
     {"disk.remove", ROLE_ADMIN, DURABLE, op_disk_remove},
-    {"disk.work", ROLE_ADMIN, READS_ONLY, op_disk_work, QUIET, SETTLED},
+    {"disk.work", ROLE_ADMIN, READS_ONLY, op_disk_work, QUIET},
     {"cluster.status", ROLE_ADMIN, READS_ONLY, op_cluster_status, QUIET, ALWAYS},
-    {"cluster.work", ROLE_ADMIN, READS_ONLY, op_cluster_work, QUIET, SETTLED},
+    {"cluster.work", ROLE_ADMIN, READS_ONLY, op_cluster_work, QUIET},
     {"cluster.scrub", ROLE_ADMIN, DURABLE, op_cluster_scrub},
-    {"cluster.repair", ROLE_ADMIN, DURABLE, op_cluster_repair, SETTLED},
+    {"cluster.repair", ROLE_ADMIN, DURABLE, op_cluster_repair},
     {"cluster.rebalance", ROLE_ADMIN, DURABLE, op_cluster_rebalance},
-    {"cluster.gc", ROLE_ADMIN, DURABLE, op_cluster_gc, QUIET, REPEATABLE, SETTLED,
+    {"cluster.gc", ROLE_ADMIN, DURABLE, op_cluster_gc, QUIET, REPEATABLE,
      .after = op_cluster_gc_done},
     {"backup.begin", ROLE_ADMIN, DURABLE, op_backup_begin, "backup", REPEATABLE},
     {"backup.read", ROLE_ADMIN, READS_ONLY, op_backup_read, "backup", QUIET},
@@ -59,7 +58,7 @@ const struct operation operations[] = {
 
     {"set.create", ROLE_USER, DURABLE, op_set_create, JOURNALLED},
     {"set.list", ROLE_CLIENT, READS_ONLY, op_set_list, QUIET},
-    {"set.restripe", ROLE_USER, DURABLE, op_set_restripe, SETTLED},
+    {"set.restripe", ROLE_USER, DURABLE, op_set_restripe},
     {"set.work", ROLE_USER, READS_ONLY, op_set_work, QUIET},
     {"set.owner", ROLE_USER, DURABLE, op_set_owner, REVOKES},
     {"stakeholder.add", ROLE_USER, DURABLE, op_stakeholder_add, REVOKES},
@@ -96,12 +95,12 @@ const struct operation operations[] = {
     {"write.begin", ROLE_CLIENT, LAZY, op_write_begin},
     {"write.keep", ROLE_CLIENT, LAZY, op_write_keep, "write", QUIET},
     /* Durable, or a power cut could leave shards that the catalog does not know. */
-    {"segment.add", ROLE_CLIENT, DURABLE, op_segment_add, "write", QUIET, SETTLED, REPEATABLE},
+    {"segment.add", ROLE_CLIENT, DURABLE, op_segment_add, "write", QUIET, REPEATABLE},
     /* The commit's sync covers this too. */
     {"segment.store", ROLE_CLIENT, LAZY, op_segment_store, "write", QUIET},
     {"segment.drop", ROLE_CLIENT, LAZY, op_segment_drop, "write", QUIET},
     {"write.commit", ROLE_CLIENT, DURABLE, op_write_commit, "write", QUIET, REPEATABLE},
-    {"rate.reserve", ROLE_CLIENT, LAZY, op_rate_reserve, "reserve", SETTLED},
+    {"rate.reserve", ROLE_CLIENT, LAZY, op_rate_reserve, "reserve"},
     {"damage.report", ROLE_CLIENT, LAZY, op_damage_report, QUIET},
     {"lease.renew", ROLE_CLIENT, LAZY, op_lease_renew, "renew"},
     {"lease.end", ROLE_CLIENT, LAZY, op_lease_end, QUIET},
@@ -239,8 +238,9 @@ static status carry_out(struct call *call)
     if (!call->manager->seat.joined)
         return fail(UNAVAILABLE, "the manager has lost its database");
     call->db = call->manager->db;
-    if (operation->before && (call->session->role & operation->roles))
-        TRY(operation->before(call));
+    /* Only the disk servers can tell that the catalog is an old copy, and where there is room. */
+    if (call->session->role & ROLE_CLIENT)
+        TRY(presence_await_return(call));
     status result = call_run(call, operation->durability, decide_and_act);
     if (result != OK)
         return note_failure(call, result);
@@ -258,6 +258,7 @@ static status perform(struct call *call)
 
     LOCKED(&call->manager->lock);
     status result = carry_out(call);
+    call->manager->seat.joined &= !db_is_lost(call->manager->db);
     call->session->dismissed |= result != OK && !call->manager->seat.joined;
     return result;
 }

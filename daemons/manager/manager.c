@@ -118,6 +118,7 @@ static status join(struct manager *manager)
     }
     snapshot_forget(&manager->journal.snapshot);
     manager->journal.safe = 0;
+    manager->journal.vouched = false;
     manager->started = clock_steady();
     manager->settled = false;
     manager->seat.joined = true;

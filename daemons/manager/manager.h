@@ -74,6 +74,8 @@ static inline void snapshot_forget(struct snapshot *snapshot)
 
 struct journal {
     uint64_t safe; /* the last whole chapter that enough disk servers are known to have */
+    size_t quorum; /* how many are enough: most of the keepers that are still waited for */
+    bool vouched;  /* half of them have called since the start, so an old copy would be known */
     struct snapshot snapshot;
 };
 
@@ -194,8 +196,7 @@ struct operation {
     bool journalled;    /* its reply waits until the disk servers have its changes */
     bool while_behind;
 
-    /* Outside the transaction. These may let go of the lock to wait. */
-    handler *before, *after;
+    handler *after; /* outside the transaction; it may let go of the lock to wait */
 };
 extern const struct operation operations[];
 extern const size_t operation_count;

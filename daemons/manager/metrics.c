@@ -53,11 +53,15 @@ static status lock_in_time(struct manager *manager)
 }
 
 /* The reason goes only to the log, since it may name the database's host and user. */
-static status ask_catalog(struct manager *manager, handler *work, json_t *reply)
+static status ask_catalog(struct call *call, handler *work)
 {
+    struct manager *manager = call->manager;
+
     TRY(lock_in_time(manager));
     AUTO(lock_drop) __attribute__((unused)) pthread_mutex_t *held = &manager->lock;
-    if (call_run(&(struct call){manager, .reply = reply}, READS_ONLY, work) == OK)
+    if (!manager->seat.joined)
+        return fail(UNAVAILABLE, "it has lost the catalog, and keeps trying: see the log");
+    if (call_run(call, READS_ONLY, work) == OK)
         return OK;
     log_limited("the monitor cannot read the catalog: %s", error_text());
     return fail(UNAVAILABLE, "the catalog cannot be read: see the log");
@@ -71,13 +75,18 @@ static status touch_catalog(struct call *call)
 
 static status check(void *manager)
 {
-    return ask_catalog(manager, touch_catalog, NULL);
+    struct call call = {manager};
+
+    TRY(ask_catalog(&call, touch_catalog));
+    return call.behind ? fail(UNAVAILABLE, "the catalog is an old copy: see sheaf-admin status")
+                       : OK;
 }
 
 static status take_census(struct call *call)
 {
     uint64_t used;
     uint64_t leases;
+    int64_t began = clock_steady();
 
     TRY(op_cluster_status(call));
     TRY(DB_ROW(call->db,
@@ -91,7 +100,7 @@ static status take_census(struct call *call)
         TRY(MESSAGE_PUT(json_array_get(disks, i), {"up", VAL(strcmp(state, "down") != 0)}));
     }
     return MESSAGE_PUT(call->reply, {"used_bytes", VAL(used)}, {"leases", VAL(leases)},
-                       {"cost", VAL(clock_wall() - call->now)});
+                       {"cost", VAL(clock_steady() - began)});
 }
 
 static void refresh_census(struct manager *manager)
@@ -100,7 +109,7 @@ static void refresh_census(struct manager *manager)
     json_auto_t *census = json_object();
 
     if (!census || clock_steady() < tally->census_due ||
-        ask_catalog(manager, take_census, census) != OK)
+        ask_catalog(&(struct call){manager, .reply = census}, take_census) != OK)
         return; /* the old one stays, and its age tells */
     int64_t cost = json_integer_value(json_object_get(census, "cost"));
     tally->census_taken = clock_steady();
@@ -123,6 +132,9 @@ static status put_census(struct metrics *metrics, const struct tally *tally)
     for (size_t i = 0; i < COUNT_OF(cluster_figures); i++)
         metric_put(metrics, cluster_figures[i].name, cluster_figures[i].help,
                    number_in(tally->census, cluster_figures[i].field));
+    metric_put(metrics, "sheaf_cluster_journal_lag_seconds",
+               "The age of the oldest change that is not journalled.",
+               number_in(json_object_get(tally->census, "journal"), "lag_seconds"));
     for (size_t i = 0; i < COUNT_OF(disk_figures); i++) {
         metric_begin(metrics, disk_figures[i].name, disk_figures[i].help);
         for (size_t j = 0; j < json_array_size(disks); j++) {

@@ -6,8 +6,22 @@
 #include "common/system/log.h"
 
 #include <sys/eventfd.h>
+#include <sys/socket.h>
 
 enum { SILENT_IS_DOWN = 5 * SECOND, CONFIRM_WITHIN = 3 * SECOND, RETURN_WITHIN = 2 * SECOND };
+enum { CONNECTIONS_OF_A_SERVER_MAX = 4 };
+
+static void close_surplus(struct manager *manager, const char *name)
+{
+    struct presence *presence;
+    size_t count = 0;
+
+    TAILQ_FOREACH (presence, &manager->presences, next) {
+        if (strcmp(presence->name, name) == 0 && ++count > CONNECTIONS_OF_A_SERVER_MAX)
+            shutdown(channel_fd(CONTAINER_OF(presence, struct session, presence)->channel),
+                     SHUT_RDWR);
+    }
+}
 
 status presence_join(struct manager *manager, struct presence *presence)
 {
@@ -16,6 +30,7 @@ status presence_join(struct manager *manager, struct presence *presence)
         return fail(UNAVAILABLE, "cannot make an event: %m");
     /* At the head, so that it is found before any connection that its server left behind. */
     TAILQ_INSERT_HEAD(&manager->presences, presence, next);
+    close_surplus(manager, presence->name);
     log_event("%s is up, at %s", presence->name, presence->address);
     return OK;
 }

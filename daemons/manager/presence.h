@@ -25,5 +25,5 @@ void presence_announce(struct manager *manager);
 /* Waits until the servers have confirmed `call->revoked`, and names the others as "unreached". */
 MUST_USE handler presence_confirm;
 
-/* Just after a start, gives the disk servers a moment to come back before data is placed. */
+/* Just after a start, gives the disk servers a moment to come back before anything is decided. */
 MUST_USE handler presence_await_return;

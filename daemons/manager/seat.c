@@ -77,12 +77,26 @@ static status name_seat(struct manager *manager)
     return identity_generate(&seat->key);
 }
 
+/* One that took our seat while we ran is no successor but a twin, on a host of the same name. */
+static status differ_from_twins(struct call *call)
+{
+    struct seat *seat = &call->manager->seat;
+    char name[sizeof seat->name];
+    bool twin;
+
+    TRY(db_exists(call->db,
+                  SQL("SELECT 1 FROM seat WHERE name = ?1 AND key <> ?2", VAL(seat->name),
+                      VAL_RAW(identity_public(seat->key)->box)),
+                  &twin));
+    TEXT_COPY(name, seat->name);
+    return twin ? text_format(seat->name, sizeof seat->name, "%s+", name) : OK;
+}
+
 status seat_join(struct call *call)
 {
     struct seat *seat = &call->manager->seat;
 
-    if (!seat->key)
-        TRY(name_seat(call->manager));
+    TRY(seat->key ? differ_from_twins(call) : name_seat(call->manager));
     seat->run = random_id();
     seat->last_round = seat->timely_since = clock_steady();
     if (!db_is_shared(call->db))

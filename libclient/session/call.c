@@ -91,7 +91,7 @@ status session_call(struct sheaf *session, const char *op, json_t *request, json
         /* One manager that hangs must not use up the time of the others. */
         bool all_tried = ++tries >= session->config.manager_count;
         if (result != UNAVAILABLE || manner.once || (all_tried && clock_steady() >= deadline))
-            return sent && result == UNAVAILABLE
+            return sent && result != INTERRUPTED
                        ? fail(result, "%s; the request may or may not have taken effect",
                               error_text())
                        : result;

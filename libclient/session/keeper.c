@@ -76,6 +76,37 @@ static bool next_work(struct keeper *keeper, struct plan **plan)
     return *plan != NULL;
 }
 
+/* One that is not ended would last as long as the session, so it is tried again after a ping. */
+static void end_lease(struct lease *lease)
+{
+    struct keeper *keeper = &lease->session->keeper;
+    status result = SESSION_ASK(lease->session, "lease.end", NULL, {"lease", VAL_RAW(lease->id)},
+                                {"keep", VAL(lease->keep)});
+
+    LOCKED(&keeper->lock);
+    if (result == UNAVAILABLE) {
+        lease->next = keeper->unended;
+        keeper->unended = lease;
+    } else {
+        keeper->lease_count--;
+        free(lease);
+    }
+}
+
+static struct lease *take_unended(struct keeper *keeper)
+{
+    LOCKED(&keeper->lock);
+    return TAKE(keeper->unended);
+}
+
+static void end_the_unended(struct keeper *keeper)
+{
+    for (struct lease *next, *lease = take_unended(keeper); lease; lease = next) {
+        next = lease->next;
+        end_lease(lease);
+    }
+}
+
 static void *keep(void *argument)
 {
     struct sheaf *session = argument;
@@ -85,6 +116,7 @@ static void *keep(void *argument)
             renew(session, plan);
         else
             ping(session);
+        end_the_unended(&session->keeper);
     }
     return NULL;
 }
@@ -98,6 +130,10 @@ void keeper_stop(struct keeper *keeper)
     }
     if (keeper->started)
         pthread_join(keeper->thread, NULL);
+    for (struct lease *next, *lease = take_unended(keeper); lease; lease = next) {
+        next = lease->next;
+        free(lease);
+    }
 }
 
 static status count_lease(struct sheaf *session)
@@ -133,13 +169,7 @@ void lease_release(struct lease **lease)
 
     if (!held || --held->references > 0)
         return;
-    /* If this fails, the lease lapses with the session. The caller's own failure matters more. */
-    error_keep(&latest, FAILED);
-    ignore(SESSION_ASK(held->session, "lease.end", NULL, {"lease", VAL_RAW(held->id)},
-                       {"keep", VAL(held->keep)}));
+    error_keep(&latest, FAILED); /* the caller's own failure matters more */
+    end_lease(held);
     ignore(error_raise(&latest));
-
-    LOCKED(&held->session->keeper.lock);
-    held->session->keeper.lease_count--;
-    free(held);
 }

@@ -33,6 +33,7 @@ struct keeper {
     bool started, stopping;
     struct plan *queue;
     size_t lease_count;
+    struct lease *unended; /* released while no manager could be told */
 };
 
 struct sheaf {
@@ -87,6 +88,7 @@ struct lease {
     unsigned references;
     bool keep;       /* when it ends, what it has stored is kept for another attempt */
     unsigned doubts; /* the session's, when its right was last confirmed */
+    struct lease *next;
 };
 
 /* Takes over the lease that a reply names. */

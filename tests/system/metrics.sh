@@ -101,6 +101,25 @@ test_a_disk_server_says_why_it_is_not_healthy() {
     ends_with 0 $!
 }
 
+test_a_manager_on_an_old_catalog_is_not_healthy() {
+    own_cluster --disks 1
+    configure manager '.metrics = (.listen | sub("^127.0.0.1"; "127.0.0.2"))'
+    signal TERM manager
+    cp -a "$cluster/manager/state" old
+    cluster_up
+    new_user later
+    health_is manager 200
+    eventually shows manager sheaf_cluster_journal_lag_seconds 0
+    signal TERM manager
+    rm -r "$cluster/manager/state"
+    mv old "$cluster/manager/state"
+    sheaf-managerd -f "$cluster/manager/config.json" &
+    eventually health_is manager 503
+    grep -q 'old copy' body
+    kill $!
+    ends_with 0 $!
+}
+
 test_nothing_is_served_unless_the_config_asks() {
     exits 7 ask disk2 /health
 }

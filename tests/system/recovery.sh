@@ -20,6 +20,16 @@ lose_the_state() {
         configure manager ".catalog = \"$(new_database)\""
 }
 
+# start DAEMON...: these and no others.
+start() {
+    local daemon
+    for daemon; do
+        "sheaf-${daemon%[0-9]}d" -f "$cluster/$daemon/config.json" >>"$cluster/$daemon/log" 2>&1 &
+        echo $! >"$cluster/$daemon/pid"
+        disown
+    done
+}
+
 # A request that is journalled before it returns takes all earlier ones with it.
 journal_all() {
     sheaf-admin -q tenant set demo --quota 1TB
@@ -238,6 +248,74 @@ test_each_chapter_needs_one_sound_copy() {
     flip_bit "$cluster/disk2/${chapters[0]}" 400
     truncate -s 100 "$cluster/disk2/${chapters[-1]}"
     recover
+    cluster_up
+    equal "$(sheaf get demo/files/data -)" data
+}
+
+test_a_damaged_chapter_is_no_proof_of_an_old_catalog() {
+    local chapters
+    on_sqlite --disks 2
+    journal_all
+    signal TERM disk1
+    chapters=("$cluster"/disk1/data/*.journal/0*)
+    flip_bit "${chapters[-1]}" 255
+    cluster_up
+    journal_all
+    status_shows '.journal.behind == false and .journal.copies == 2'
+}
+
+test_a_change_that_few_keepers_have_is_not_called_journalled() {
+    on_sqlite --disks 3
+    new_user alice
+    new_user bob
+    signal TERM disk3
+    equal "$(sheaf-admin --json user remove alice | jq .journalled)" true
+    signal TERM disk2
+    equal "$(sheaf-admin --json user remove bob | jq .journalled)" false
+}
+
+test_recovery_follows_the_longer_branch_of_a_forked_journal() {
+    local name recovering
+    on_sqlite --disks 2
+    journal_all
+    signal TERM disk1 disk2 manager
+    cp -a "$cluster/manager/state" old
+    start disk2 manager
+    for name in one two three four five six; do
+        sheaf create "demo/$name"
+    done
+
+    signal TERM disk2 manager
+    rm -r "$cluster/manager/state"
+    mv old "$cluster/manager/state"
+    start disk1 manager
+    sheaf create demo/fork
+    eventually status_shows '.journal.keepers == 1'
+    sleep 1 # disk1 takes the stray chapters
+    lose_the_state
+    signal TERM disk1
+    recover >/dev/null &
+    recovering=$!
+    start disk1
+    sleep 1 # the stray branch calls first
+    start disk2
+    ends_with 0 "$recovering"
+    cluster_up
+    sheaf ls demo/six
+    exits 3 sheaf ls demo/fork
+}
+
+test_an_old_backup_gives_a_key_newer_than_that_of_any_other_recovery() {
+    on_sqlite --disks 1
+    sheaf put - demo/files/data <<<data
+    sheaf-admin backup backup
+    lose_the_state
+    recover --backup backup
+    cluster_up
+    sheaf-admin -q keys rotate
+    lose_the_state
+    sleep 2 # the clock gives the number
+    recover --backup backup
     cluster_up
     equal "$(sheaf get demo/files/data -)" data
 }

@@ -53,11 +53,10 @@ static status take_chapter(struct backup *backup, struct chapter *chapter)
     return chapter_verify(in.rest, backup->root, chapter);
 }
 
-static status read_chapter(struct history *history, uint64_t number, const struct digest *previous,
-                           struct chapter *chapter)
+static status read_chapter(struct history *history, uint64_t number, struct chapter *chapter)
 {
     TRY(take_chapter(CONTAINER_OF(history, struct backup, history), chapter));
-    if (chapter->number != number || (previous && !SAME(chapter->previous, *previous)))
+    if (chapter->number != number)
         return fail(DAMAGED, "the chapters of the backup do not belong together");
     return OK;
 }

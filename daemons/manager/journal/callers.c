@@ -26,11 +26,13 @@ struct callers {
     struct history history;
     const struct sign_public *root;
     struct endpoint *endpoint;
-    bool refused; /* somebody would not take our key */
+    bool refused;          /* somebody would not take our key */
+    struct buffer digests; /* of the history's chapters, from the last one back */
     size_t count;
     struct caller {
         struct sign_public key;
         struct channel *channel; /* NULL once it has failed */
+        int64_t wasted;          /* on answers that were of no use */
     } items[CALLERS_MAX];
 };
 
@@ -101,7 +103,10 @@ static status ask(struct callers *callers, struct caller *caller, uint64_t *numb
 {
     json_auto_t *request = json_object();
     struct reader in = {0};
+    int64_t began = clock_steady();
 
+    if (caller->wasted > ANSWER_WITHIN)
+        channel_free(&caller->channel);
     TRY(MESSAGE_PUT(request, {"chapter", VAL(*number)}));
     if (caller->channel && (exchange_send(caller->channel, request, within(ANSWER_WITHIN)) != OK ||
                             exchange_receive_frame(caller->channel, 8 + CHAPTER_SIZE_MAX,
@@ -111,8 +116,10 @@ static status ask(struct callers *callers, struct caller *caller, uint64_t *numb
     }
     uint64_t found = reader_u64(&in);
     *number = MIN(*number, found);
-    TRY(chapter_verify(in.rest, callers->root, chapter));
-    return chapter->number == *number ? OK : DAMAGED;
+    if (chapter_verify(in.rest, callers->root, chapter) == OK && chapter->number == *number)
+        return OK;
+    caller->wasted += clock_steady() - began;
+    return DAMAGED;
 }
 
 /* A thief of a key that has been replaced can sign any number, so the newer key wins. */
@@ -142,21 +149,43 @@ static status find_last(struct callers *callers)
     return OK;
 }
 
-static status read_chapter(struct history *history, uint64_t number, const struct digest *previous,
-                           struct chapter *chapter)
+static status fetch(struct callers *callers, uint64_t number, const struct digest *digest,
+                    struct chapter *chapter)
 {
-    struct callers *callers = CONTAINER_OF(history, struct callers, history);
-
     for (size_t i = 0; i < callers->count; i++) {
         uint64_t found = number;
         if (ask(callers, &callers->items[i], &found, chapter) == OK && found == number &&
-            (!previous || SAME(chapter->previous, *previous)))
+            SAME(chapter->digest, *digest))
             return OK;
     }
     return fail(DAMAGED,
                 "none of the %zu disk servers that called has a sound chapter %ju of the journal: "
                 "start more of them, or use a backup",
                 callers->count, (uintmax_t)number);
+}
+
+/* Only backwards is there one way through a journal that has forked. */
+static status trace_back(struct callers *callers)
+{
+    const struct chapter *last = &callers->history.last;
+    struct chapter chapter = {.previous = last->digest};
+
+    for (uint64_t number = last->number; number >= last->base && number > 0; number--) {
+        struct digest wanted = chapter.previous;
+        TRY(fetch(callers, number, &wanted, &chapter));
+        buffer_put(&callers->digests, SPAN_OF(wanted));
+    }
+    return buffer_status(&callers->digests);
+}
+
+static status read_chapter(struct history *history, uint64_t number, struct chapter *chapter)
+{
+    struct callers *callers = CONTAINER_OF(history, struct callers, history);
+    const struct digest *digests = (const void *)callers->digests.data;
+
+    if (history->last.number - number >= callers->digests.length / sizeof *digests)
+        return fail(DAMAGED, "the journal has no chapter %ju", (uintmax_t)number);
+    return fetch(callers, number, &digests[history->last.number - number], chapter);
 }
 
 static void close_callers(struct history *history)
@@ -166,6 +195,7 @@ static void close_callers(struct history *history)
     for (size_t i = 0; i < callers->count; i++)
         channel_free(&callers->items[i].channel);
     endpoint_free(&callers->endpoint);
+    buffer_free(&callers->digests);
     free(callers);
 }
 
@@ -187,5 +217,6 @@ status history_of_callers(int listener, const struct identity *root, struct hist
     TRY(certificate_make(&certificate, root, &identity_public(key)->sign, PASSING_KEY_NUMBER));
     TRY(endpoint_new(key, buffer_span(&certificate), &callers->endpoint));
     TRY(gather(callers, listener));
-    return find_last(callers);
+    TRY(find_last(callers));
+    return trace_back(callers);
 }

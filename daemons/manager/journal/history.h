@@ -6,12 +6,8 @@
 struct history {
     struct chapter last; /* a whole one; the history runs from its base */
 
-    /*
-     * Gives a verified chapter, which lasts until the next call. They are asked for in order, and
-     * each but the first with the digest that it must name.
-     */
-    status (*read)(struct history *history, uint64_t number, const struct digest *previous,
-                   struct chapter *chapter);
+    /* Gives a verified chapter, which lasts until the next call. They are asked for in order. */
+    status (*read)(struct history *history, uint64_t number, struct chapter *chapter);
     /* Whether that disk server was asked. NULL for a file. */
     bool (*has_asked)(const struct history *history, const struct sign_public *server);
     void (*close)(struct history *history);

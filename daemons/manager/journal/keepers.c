@@ -31,19 +31,37 @@ size_t keepers_count(struct manager *manager, uint64_t chapter)
     return count;
 }
 
-/* A chapter is safe with most of the keepers that are up, so one that is slow delays nothing. */
+static status count_keepers(struct call *call)
+{
+    struct journal *journal = &call->manager->journal;
+    const struct presence *presence;
+    size_t heard = 0;
+    uint64_t all;
+
+    TRY(DB_ROW(call->db, SQL("SELECT count(*) FROM disk WHERE keeper = 1 AND absent = 0"),
+               INTO(all)));
+    TAILQ_FOREACH (presence, &call->manager->presences, next)
+        heard += presence->keeper && presence_find(call->manager, presence->name) == presence;
+    journal->quorum = all / 2 + 1;
+    if (!journal->vouched && 2 * heard >= all && presence_has_settled(call->manager))
+        journal->vouched = call->news = true;
+    return OK;
+}
+
+/* A recovery hears half of the keepers at least, so it finds whatever most of them have. */
 static status count_safe(struct call *call)
 {
     struct manager *manager = call->manager;
     const struct presence *presence;
-    size_t able = keepers_count(manager, 0);
     uint64_t reached = manager->journal.safe;
 
+    TRY(count_keepers(call));
     TAILQ_FOREACH (presence, &manager->presences, next) {
-        if (presence->chapter > reached && keepers_count(manager, presence->chapter) > able / 2)
+        if (presence->chapter > reached &&
+            keepers_count(manager, presence->chapter) >= manager->journal.quorum)
             reached = presence->chapter;
     }
-    if (call->behind || reached == manager->journal.safe || !presence_has_settled(manager))
+    if (call->behind || reached == manager->journal.safe || !manager->journal.vouched)
         return OK;
 
     uint64_t before = manager->journal.safe;
@@ -77,27 +95,45 @@ static status enlist(struct call *call, struct presence *presence)
 }
 
 /* Only the manager's own signature can show that, and no key that has been replaced since. */
+static status proves_an_old_copy(struct call *call, struct span head, uint64_t *number)
+{
+    AUTO(buffer_free) struct buffer own_head = {0};
+    const struct keyring *keyring = call->manager->keyring;
+    struct chapter theirs;
+    struct chapter own;
+    uint64_t first;
+
+    TRY(DB_ROW(call->db, SQL("SELECT coalesce(min(number), 0) FROM chapter"), INTO(first)));
+    if (chapter_verify_head(head, &keyring->root.sign, &theirs) != OK ||
+        theirs.key_number < keyring->signer.certified.number || theirs.number < first)
+        return NOT_FOUND;
+    *number = theirs.number;
+    status found = DB_ROW(call->db, SQL("SELECT head FROM chapter WHERE number = ?1", VAL(*number)),
+                          INTO(own_head));
+    if (found != OK)
+        return if_any(found);
+    TRY(chapter_verify_head(buffer_span(&own_head), &keyring->root.sign, &own));
+    return SAME(own.digest, theirs.digest) ? NOT_FOUND : OK;
+}
+
 static status judge_unknown_head(struct call *call, struct presence *presence, uint64_t number,
                                  struct span head)
 {
-    const struct keyring *keyring = call->manager->keyring;
-    struct chapter chapter;
-    uint64_t first;
+    uint64_t base;
     uint64_t last;
+    uint64_t signed_number = 0;
 
-    TRY(DB_ROW(call->db,
-               SQL("SELECT (SELECT coalesce(min(number), 0) FROM chapter), chapter"
-                   " FROM cluster_state"),
-               INTO(first), INTO(last)));
-    if (number >= first && chapter_verify_head(head, &keyring->root.sign, &chapter) == OK &&
-        chapter.key_number >= keyring->signer.certified.number && chapter.number >= first) {
+    status proof = proves_an_old_copy(call, head, &signed_number);
+    if (proof == OK) {
         if (!call->behind)
             log_event("%s has more of the journal than this catalog: %s", presence->name,
                       BEHIND_ADVICE);
         call->behind = true;
         return db_run(call->db, SQL("UPDATE cluster_state SET behind = greatest(behind, ?1)",
-                                    VAL(chapter.number)));
+                                    VAL(signed_number)));
     }
+    TRY(if_any(proof));
+    TRY(journal_range(call->db, &base, &last));
     if (number > last)
         TEXT_COPY(presence->journal_trouble, "its last chapter is not this catalog's");
     else
@@ -127,6 +163,12 @@ status keeper_take_report(struct call *call, struct presence *presence)
     return OK;
 }
 
+/* An old copy that wrote chapters would fork the journal. */
+static bool may_send(const struct call *call, const struct presence *presence)
+{
+    return presence->keeper && call->manager->journal.vouched && !call->behind;
+}
+
 status keeper_lags(struct call *call, const struct presence *presence, bool *lags)
 {
     uint64_t base;
@@ -134,8 +176,7 @@ status keeper_lags(struct call *call, const struct presence *presence, bool *lag
 
     TRY(count_safe(call)); /* by now it counts as up */
     TRY(journal_range(call->db, &base, &last));
-    *lags = presence->keeper && !*presence->journal_trouble && !call->behind &&
-            presence->chapter < last;
+    *lags = may_send(call, presence) && !*presence->journal_trouble && presence->chapter < last;
     return OK;
 }
 
@@ -151,7 +192,7 @@ status keeper_put_chapters(struct call *call, const struct presence *presence)
                       INTO(base))));
     TRY(MESSAGE_PUT(call->reply, {"journal_after", VAL(number)},
                     {"journal_base", VAL(call->behind ? 0 : base)}));
-    while (presence->keeper && !call->behind && trailer->length < BYTES_AT_ONCE &&
+    while (may_send(call, presence) && trailer->length < BYTES_AT_ONCE &&
            json_array_size(chapters) < CHAPTERS_AT_ONCE) {
         AUTO(rows_close)
         struct rows rows = db_rows(call->db, SQL("SELECT number, bytes FROM chapter"
@@ -181,7 +222,8 @@ status keepers_confirm(struct call *call)
     /* The request has been carried out, so a failure here must not be taken for its own. */
     bool in_chapters = call_run(call, DURABLE, cut) == OK;
     TRY(presence_await_return(call));
-    while (in_chapters && manager->journal.safe < call->chapter && keepers_count(manager, 0) > 0 &&
+    while (in_chapters && manager->journal.safe < call->chapter &&
+           keepers_count(manager, 0) >= manager->journal.quorum &&
            condition_wait(&manager->changed, &manager->lock, deadline)) {
     }
     bool journalled = in_chapters && manager->journal.safe >= call->chapter;

@@ -39,6 +39,8 @@ static status begin_in(const char *place, bool create, struct db **db)
     const struct tables *tables;
 
     TRY(db_open(place, create, db));
+    if (db_is_shared(*db)) /* we may be busy elsewhere for long, and no manager is waiting */
+        TRY(db_script(*db, "SET idle_in_transaction_session_timeout = 0"));
     TRY(db_begin(*db, DURABLE));
     TRY(tables_of(*db, &tables));
     if (create && tables->count > 0)

@@ -13,28 +13,36 @@
 
 #include <unistd.h>
 
-/* Past any rotations that the journal missed, whose keys clients and disk servers may have seen. */
-enum { SIGNER_LEAP = 100 };
+/*
+ * Past any rotations that the journal missed, whose keys clients and disk servers may have seen,
+ * and by the clock past any other recovery.
+ */
+static uint64_t leap(const struct call *call, uint64_t number)
+{
+    return MAX(number + 100, (uint64_t)call->now / SECOND);
+}
 
 static status replay(struct db *db, struct history *history, const struct identity *root)
 {
     AUTO(buffer_free) struct buffer records = {0};
     const struct chapter *last = &history->last;
     struct chapter chapter = {0};
+    bool linked = true;
 
     if (last->version > current_schema.version)
         return fail(INVALID, "the journal has version %u, which needs a newer sheaf-managerd",
                     last->version);
     TRY(schema_upgrade(db, (struct schema){current_schema.steps, last->version}));
     TRY(records_begin(db));
-    for (uint64_t number = last->base; number <= last->number; number++) {
+    for (uint64_t number = last->base; linked && number <= last->number; number++) {
         struct digest previous = chapter.digest;
-        TRY(history->read(history, number, number > last->base ? &previous : NULL, &chapter));
+        TRY(history->read(history, number, &chapter));
+        linked = number == last->base || SAME(chapter.previous, previous);
         buffer_reset(&records);
         TRY(chapter_open(&chapter, root, &records));
         TRY(records_apply(db, buffer_span(&records)));
     }
-    if (!SAME(chapter.digest, last->digest))
+    if (!SAME(chapter.digest, last->digest) || !linked)
         return fail(DAMAGED, "the chapters of the journal do not belong together");
     TRY(records_end(db));
     return schema_upgrade(db, current_schema);
@@ -71,10 +79,12 @@ static status take_keys(struct offline *offline, const struct identity *root)
     struct keyring **keyring = &offline->manager.keyring;
 
     TRY(vault_open(offline->manager.db, root, keyring));
-    uint32_t number = (*keyring)->signer.certified.number + SIGNER_LEAP;
+    uint64_t number = leap(&offline->call, (*keyring)->signer.certified.number);
+    if (number >= PASSING_KEY_NUMBER)
+        return fail(INVALID, "no number is left for a new key: is the clock right?");
     signer_free(&(*keyring)->signer);
-    (*keyring)->generation += SIGNER_LEAP;
-    return signer_certify_new(&(*keyring)->signer, root, number);
+    (*keyring)->generation = leap(&offline->call, (*keyring)->generation);
+    return signer_certify_new(&(*keyring)->signer, root, (uint32_t)number);
 }
 
 static status check_old_keyring(const struct settings *settings, const struct identity *root)
@@ -119,7 +129,8 @@ static status report(const json_t *result, const char *time, bool json)
                     number_in(result, "users")));
     TRY(daemon_print(text));
     for (size_t i = 0; i < json_array_size(silent); i++) {
-        TRY(text_format(text, sizeof text, "%s did not call.",
+        TRY(text_format(text, sizeof text,
+                        "%s did not call; what it alone has of the journal is left out.",
                         json_string_value(json_array_get(silent, i))));
         TRY(daemon_print(text));
     }
