@@ -30,6 +30,15 @@ AS_IF([test -n "$sheaf_missing"], [AC_MSG_ERROR([these libraries are missing:$sh
 PKG_CHECK_MODULES([CHECK], [check >= 0.15], [],
     [AC_MSG_WARN([Check is missing (Debian: check), so "make check" will not build])])
 
+AC_ARG_WITH([vips], [AS_HELP_STRING([--without-vips], [leave out sheaf-tiler, for image files])],
+    [], [with_vips=auto])
+AS_IF([test "$with_vips" != no],
+    [PKG_CHECK_MODULES([VIPS], [vips >= 8.13], [with_vips=yes],
+        [AS_IF([test "$with_vips" = yes], [AC_MSG_ERROR([libvips is missing (Debian: libvips-dev)])])])])
+AM_CONDITIONAL([HAVE_VIPS], [test "$with_vips" = yes])
+dnl Its headers and GLib's are not ours to warn of.
+VIPS_CFLAGS=$(echo " $VIPS_CFLAGS" | sed 's/ -I/ -isystem /g')
+
 AC_ARG_WITH([ipsec-mb],
     [AS_HELP_STRING([--without-ipsec-mb], [take AES-GCM from OpenSSL even where it lacks VAES])],
     [], [with_ipsec_mb=auto])

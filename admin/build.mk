@@ -12,6 +12,9 @@ libadmin_la_SOURCES = \
 	admin/cli/reply.c admin/cli/reply.h \
 	admin/login/login.c admin/login/login.h \
 	admin/login/passphrase.c admin/login/passphrase.h \
+	admin/media/helper.c admin/media/helper.h \
+	admin/media/mjpeg.c admin/media/mjpeg.h \
+	admin/media/pyramid.c admin/media/pyramid.h \
 	admin/tree/draft.c admin/tree/draft.h \
 	admin/tree/target.c admin/tree/target.h \
 	admin/tree/unpack.c admin/tree/unpack.h \
@@ -22,6 +25,7 @@ bin_sheaf_LDADD = libadmin.la libagent.la
 bin_sheaf_SOURCES = \
 	admin/sheaf/account.c \
 	admin/sheaf/facts.c \
+	admin/sheaf/frames.c \
 	admin/sheaf/get.c \
 	admin/sheaf/grants.c \
 	admin/sheaf/keys.c \
@@ -32,7 +36,15 @@ bin_sheaf_SOURCES = \
 	admin/sheaf/put.c \
 	admin/sheaf/sets.c \
 	admin/sheaf/stock.c admin/sheaf/stock.h \
+	admin/sheaf/tiles.c \
 	admin/sheaf/verbs.h
+
+if HAVE_VIPS
+bin_PROGRAMS += bin/sheaf-tiler
+bin_sheaf_tiler_SOURCES = admin/tiler/main.c
+bin_sheaf_tiler_CPPFLAGS = $(AM_CPPFLAGS) $(VIPS_CFLAGS)
+bin_sheaf_tiler_LDADD = libsecurity.la libcommon.la $(VIPS_LIBS)
+endif
 
 bin_PROGRAMS += bin/sheaf-admin
 bin_sheaf_admin_LDADD = libadmin.la libagent.la

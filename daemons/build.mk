@@ -12,7 +12,9 @@ libdisk_la_SOURCES = \
 	daemons/disk/heartbeat.c \
 	daemons/disk/ledger.c daemons/disk/ledger.h \
 	daemons/disk/metrics.c daemons/disk/metrics.h \
+	daemons/disk/serve/beam.c \
 	daemons/disk/serve/connection.c daemons/disk/serve/connection.h \
+	daemons/disk/serve/lists.c \
 	daemons/disk/serve/read.c \
 	daemons/disk/serve/request.c \
 	daemons/disk/serve/scheduler.c daemons/disk/serve/scheduler.h \

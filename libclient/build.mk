@@ -3,6 +3,15 @@ noinst_LTLIBRARIES += libclient.la libagent.la
 libagent_la_SOURCES =
 libagent_la_LIBADD = libclient.la libpolicy.la libsecurity.la libcommon.la
 libclient_la_SOURCES = \
+	libclient/blocks/blocks.c libclient/blocks/blocks.h \
+	libclient/blocks/image.c \
+	libclient/blocks/index.c libclient/blocks/index.h \
+	libclient/blocks/predict.c \
+	libclient/blocks/receiver.c \
+	libclient/blocks/ticket.c libclient/blocks/ticket.h \
+	libclient/blocks/tiles.c libclient/blocks/tiles.h \
+	libclient/blocks/tiling.c libclient/blocks/tiling.h \
+	libclient/blocks/writer.c libclient/blocks/writer.h \
 	libclient/control.c libclient/control.h \
 	libclient/engine/band.c libclient/engine/band.h \
 	libclient/engine/cells.c \
@@ -12,6 +21,7 @@ libclient_la_SOURCES = \
 	libclient/engine/fetch.c libclient/engine/fetch.h \
 	libclient/engine/lanes.c \
 	libclient/engine/link.c libclient/engine/link.h \
+	libclient/engine/link_datagram.c \
 	libclient/engine/link_private.h \
 	libclient/engine/link_wire.c \
 	libclient/engine/plan.c libclient/engine/plan.h \
@@ -52,8 +62,10 @@ include_HEADERS = libclient/sheaf.h
 pkgconfig_DATA = libclient/sheaf.pc
 EXTRA_DIST += libclient/sheaf.map
 
-noinst_PROGRAMS += libclient/examples/roundtrip
+noinst_PROGRAMS += libclient/examples/flyover libclient/examples/roundtrip
+libclient_examples_flyover_CPPFLAGS = -I$(srcdir)/libclient
+libclient_examples_flyover_LDADD = libsheaf.la
 libclient_examples_roundtrip_CPPFLAGS = -I$(srcdir)/libclient
 libclient_examples_roundtrip_LDADD = libsheaf.la
 libexampledir = $(docdir)/examples
-dist_libexample_DATA = libclient/examples/roundtrip.c
+dist_libexample_DATA = libclient/examples/flyover.c libclient/examples/roundtrip.c

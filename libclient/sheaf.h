@@ -198,6 +198,199 @@ SHEAF_CHECKED int sheaf_download(struct sheaf *session, const char *name, uint64
 SHEAF_CHECKED int sheaf_download_tree(struct sheaf *session, const char *name,
                                       const struct sheaf_sink *sink);
 
+/* Objects as numbered blocks */
+
+#define SHEAF_BLOCK_MAX (64U << 20) /* bytes of one */
+#define SHEAF_BLOCKS_MAX (4U << 20) /* in one object */
+
+struct sheaf_writer;
+
+struct sheaf_server {
+    const char *name;
+    uint32_t disks;
+    uint64_t
+        rate; /* the bytes a second that it has measured on one disk; 0 if it has had no work */
+};
+
+/* Says on which of the writer's servers a block is to lie. */
+typedef size_t sheaf_placer(void *context, uint64_t number, size_t server_count);
+
+/* Starts a new version of `name`. Without a placer, each block goes to the server with the least.
+ */
+SHEAF_CHECKED int sheaf_writer_new(struct sheaf *session, const char *name, sheaf_placer *place,
+                                   void *context, struct sheaf_writer **writer);
+
+/* Those that get blocks, and not only parity or copies; NULL past the last. */
+const struct sheaf_server *sheaf_writer_server(const struct sheaf_writer *writer, size_t index);
+
+/* Blocks are numbered from 0 as they come. Their times, in microseconds, must not go back. */
+SHEAF_CHECKED int sheaf_writer_add(struct sheaf_writer *writer, const void *bytes, size_t length,
+                                   int64_t time);
+
+/* Makes the blocks so far durable and readable, and leaves the object open for more. */
+SHEAF_CHECKED int sheaf_writer_publish(struct sheaf_writer *writer);
+
+/* Both free the writer. What was published stays. NULL may be discarded. */
+SHEAF_CHECKED int sheaf_writer_finish(struct sheaf_writer *writer);
+void sheaf_writer_discard(struct sheaf_writer *writer);
+
+struct sheaf_blocks;
+
+/* An object that was not written as blocks has those in which it is stored. */
+SHEAF_CHECKED int sheaf_blocks_open(struct sheaf *session, const char *name,
+                                    struct sheaf_blocks **blocks);
+/* Every request for its blocks must have ended. NULL is allowed. */
+void sheaf_blocks_close(struct sheaf_blocks *blocks);
+
+uint64_t sheaf_blocks_count(const struct sheaf_blocks *blocks);
+/* SHEAF_NOT_FOUND past the last. `length` and `time` may be NULL. */
+SHEAF_CHECKED int sheaf_blocks_describe(const struct sheaf_blocks *blocks, uint64_t number,
+                                        size_t *length, int64_t *time);
+/* The last block that is not later than `time`. SHEAF_NOT_FOUND if there is none. */
+SHEAF_CHECKED int sheaf_blocks_find(const struct sheaf_blocks *blocks, int64_t time,
+                                    uint64_t *number);
+
+/* Whether its writer had finished, as of its opening or latest refresh. */
+int sheaf_blocks_finished(const struct sheaf_blocks *blocks);
+/* Takes in what has been published since. SHEAF_CONFLICT if the object has been replaced. */
+SHEAF_CHECKED int sheaf_blocks_refresh(struct sheaf_blocks *blocks);
+
+/* Request lists */
+
+#define SHEAF_LIST_MAX 16384U
+
+enum sheaf_priority {
+    SHEAF_HIGH = 1, /* sent first, in the order of the list */
+    SHEAF_MEDIUM,   /* sent if there is time */
+    SHEAF_LOW       /* only brought into its server's cache */
+};
+
+struct sheaf_request {
+    struct sheaf_blocks *blocks;
+    uint64_t number;
+    enum sheaf_priority priority;
+    void *context; /* the caller's own */
+};
+
+enum sheaf_outcome {
+    SHEAF_DELIVERED,
+    SHEAF_FLUSHED,
+    SHEAF_MISSING,   /* one of its datagrams was lost */
+    SHEAF_UNREADABLE /* it failed: see `status` */
+};
+
+/* Only the library makes these, so later versions can add members at the end. */
+struct sheaf_arrival {
+    struct sheaf_request request;
+    uint64_t list; /* counts the receiver's lists from 1 */
+    enum sheaf_outcome outcome;
+    int status;
+    const char *why;
+    const void *bytes; /* authenticated; NULL unless delivered, and for SHEAF_LOW */
+    size_t length;
+    const char *server; /* that sent it, or "" */
+    int cached;         /* that server needed no disk */
+    int64_t time;       /* of its end, in nanoseconds since 1970 */
+};
+
+/* It and the objects in its lists belong to one thread at a time. */
+struct sheaf_receiver;
+
+/* With a rate, blocks come as datagrams, at that many bytes a second from each server. */
+SHEAF_CHECKED int sheaf_receiver_new(struct sheaf *session, uint64_t datagram_rate,
+                                     struct sheaf_receiver **receiver);
+/* Drops all requests unreported. NULL is allowed. */
+void sheaf_receiver_free(struct sheaf_receiver *receiver);
+
+/* Flushes what is still queued of the last list, and asks for these. Each will arrive once. */
+SHEAF_CHECKED int sheaf_request_list(struct sheaf_receiver *receiver,
+                                     const struct sheaf_request *list, size_t count);
+
+/*
+ * Waits up to that many milliseconds, or without end if negative, for a request to end. `*arrival`
+ * lasts until the next call, and is NULL if the time is up or no request is left.
+ */
+SHEAF_CHECKED int sheaf_receive(struct sheaf_receiver *receiver, int milliseconds,
+                                const struct sheaf_arrival **arrival);
+/* Readable whenever sheaf_receive() should be called. */
+int sheaf_receiver_fd(const struct sheaf_receiver *receiver);
+
+/* Images as pyramids of tiles */
+
+#define SHEAF_TILE_SIDE 256U
+#define SHEAF_PIXELS_MAX 100000000000U
+#define SHEAF_SIDE_MAX 10000000U
+#define SHEAF_BANDS_MAX 16U
+
+enum sheaf_sample {
+    SHEAF_U8,
+    SHEAF_I8,
+    SHEAF_U16,
+    SHEAF_I16,
+    SHEAF_U32,
+    SHEAF_I32,
+    SHEAF_F32,
+    SHEAF_F64
+};
+enum sheaf_colour { SHEAF_BANDS, SHEAF_GREY, SHEAF_RGB, SHEAF_CMYK }; /* a further band is alpha */
+
+struct sheaf_image {
+    uint32_t width, height, bands;
+    enum sheaf_sample sample;
+    enum sheaf_colour colour;
+};
+
+/* In the pixels of its level. Each level has half the sides of the one before, rounded up. */
+struct sheaf_region {
+    uint32_t level, x, y, width, height;
+};
+
+/* Pixels lie row by row without gaps, each with its bands side by side. */
+size_t sheaf_pixel_size(const struct sheaf_image *image);
+/* Down to the first that is a single tile. */
+uint32_t sheaf_image_levels(const struct sheaf_image *image);
+struct sheaf_region sheaf_image_level(const struct sheaf_image *image, uint32_t level);
+
+/* Asked for each tile once: level by level from 0, and within a level along a Hilbert curve. */
+typedef int sheaf_painter(void *context, const struct sheaf_region *tile, void *pixels);
+
+SHEAF_CHECKED int sheaf_tiles_store(struct sheaf *session, const char *name,
+                                    const struct sheaf_image *image, sheaf_painter *paint,
+                                    void *context);
+
+struct sheaf_tiles;
+
+SHEAF_CHECKED int sheaf_tiles_open(struct sheaf *session, const char *name,
+                                   struct sheaf_tiles **tiles);
+void sheaf_tiles_close(struct sheaf_tiles *tiles);
+const struct sheaf_image *sheaf_tiles_image(const struct sheaf_tiles *tiles);
+
+/* The region must lie within its level. */
+SHEAF_CHECKED int sheaf_tiles_read(struct sheaf_tiles *tiles, const struct sheaf_region *region,
+                                   void *pixels);
+
+/* What a block of one of its lists shows. */
+SHEAF_CHECKED int sheaf_tiles_locate(const struct sheaf_tiles *tiles, uint64_t number,
+                                     struct sheaf_region *tile);
+
+struct sheaf_view {
+    struct sheaf_region region;
+    double speed_x, speed_y; /* in its pixels a second */
+    double interval;         /* the seconds until the next list */
+};
+
+/* Whether the caller has that block already. */
+typedef int sheaf_holds(void *context, uint64_t number);
+
+/*
+ * Makes the next list: the `*count` most urgent requests, up to `most`. High is what will be in
+ * view until the next list, medium until the one after, and low for three more. `holds` may be
+ * NULL.
+ */
+SHEAF_CHECKED int sheaf_tiles_predict(struct sheaf_tiles *tiles, const struct sheaf_view *view,
+                                      sheaf_holds *holds, void *context, struct sheaf_request *list,
+                                      size_t most, size_t *count);
+
 /* Guaranteed rates */
 
 struct sheaf_reservation;

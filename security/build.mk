@@ -3,6 +3,7 @@ libsecurity_la_LIBADD = $(OPENSSL_LIBS) $(SODIUM_LIBS) $(IPSEC_MB_LIBS) $(GSSAPI
 	$(SECCOMP_LIBS)
 libsecurity_la_SOURCES = \
 	security/channel/channel.c security/channel/channel.h \
+	security/channel/datagram.c security/channel/datagram.h \
 	security/channel/endpoint.c security/channel/endpoint.h \
 	security/channel/exchange.c security/channel/exchange.h \
 	security/cipher/gcm.c security/cipher/gcm.h \

@@ -61,7 +61,7 @@ static const char *const system_files[] = {
 static const char allowed_calls[] =
     "read readv pread64 preadv preadv2 write writev pwrite64 pwritev lseek _llseek sendfile "
     "sendfile64 "
-    "open openat close fcntl fcntl64 flock getdents64 getcwd readlink readlinkat "
+    "open openat close dup fcntl fcntl64 flock getdents64 getcwd readlink readlinkat "
     "stat lstat fstat stat64 lstat64 fstat64 newfstatat fstatat64 statx statfs fstatfs fstatfs64 "
     "access faccessat faccessat2 mkdir mkdirat rename renameat renameat2 link linkat unlink "
     "unlinkat "
@@ -227,7 +227,7 @@ static bool allow_if(scmp_filter_ctx filter, int call, uint64_t mask, uint64_t f
                             SCMP_A0(SCMP_CMP_MASKED_EQ, mask, first_argument)) == 0;
 }
 
-static status filter_calls(bool local_sockets)
+static status filter_calls(const struct sandbox *sandbox)
 {
     /* ENOSYS rather than death: libraries probe for newer calls, and then fall back. */
     AUTO(release_filter) scmp_filter_ctx filter = seccomp_init(SCMP_ACT_ERRNO(ENOSYS));
@@ -235,9 +235,9 @@ static status filter_calls(bool local_sockets)
     if (!filter || !allow_calls(filter, allowed_calls) ||
         seccomp_rule_add(filter, SCMP_ACT_ALLOW,
                          SYS_landlock_create_ruleset + CACHESTAT_AFTER_LANDLOCK, 0) != 0 ||
-        !allow_if(filter, SCMP_SYS(socket), UINT32_MAX, AF_INET) ||
-        !allow_if(filter, SCMP_SYS(socket), UINT32_MAX, AF_INET6) ||
-        (local_sockets && !allow_if(filter, SCMP_SYS(socket), UINT32_MAX, AF_UNIX)) ||
+        (!sandbox->offline && (!allow_if(filter, SCMP_SYS(socket), UINT32_MAX, AF_INET) ||
+                               !allow_if(filter, SCMP_SYS(socket), UINT32_MAX, AF_INET6))) ||
+        (sandbox->local_sockets && !allow_if(filter, SCMP_SYS(socket), UINT32_MAX, AF_UNIX)) ||
         !allow_if(filter, SCMP_SYS(tgkill), UINT32_MAX, (uint64_t)getpid()) ||
         !(SANITIZED
               ? allow_calls(filter, "clone ptrace prctl wait4 getppid getrlimit prlimit64 getdents")
@@ -253,5 +253,5 @@ status sandbox_enter(struct sandbox *sandbox)
         log_event("this kernel has no Landlock, so files are guarded by their permissions alone");
     else if (syscall(SYS_landlock_restrict_self, sandbox->rules, 0) != 0)
         return fail(FAILED, "cannot enter Landlock: %m");
-    return filter_calls(sandbox->local_sockets);
+    return filter_calls(sandbox);
 }

@@ -31,6 +31,7 @@ system_tests = \
 	tests/system/placement.sh \
 	tests/system/quotas.sh \
 	tests/system/reservations.sh \
+	tests/system/media.sh \
 	tests/system/keys.sh \
 	tests/system/consent.sh \
 	tests/system/logins.sh \
@@ -44,7 +45,10 @@ system_tests = \
 	tests/system/catalog.sh \
 	tests/system/demo.sh
 TESTS += $(system_tests)
-check_PROGRAMS += tests/system/wiretap tests/bench/checks tests/bench/long_haul
+check_PROGRAMS += tests/system/wiretap $(bench_programs)
+bench_programs = tests/bench/checks tests/bench/lists tests/bench/long_haul tests/bench/names
+tests_bench_lists_LDADD = libagent.la
+tests_bench_names_LDADD = libagent.la
 tests_bench_checks_LDADD = libdisk.la $(DAEMON_LIBS)
 check_PROGRAMS += tests/system/forge
 tests_system_forge_LDADD = libdisk.la $(DAEMON_LIBS)
@@ -57,7 +61,7 @@ include tests/protocol/build.mk
 EXTRA_DIST += bootstrap .clang-format .clang-tidy \
 	tests/build-in tests/check tests/demo tests/harness.sh tests/release.sh \
 	tests/bench/run tests/bench/cases.sh tests/bench/race.sh tests/bench/systems.sh \
-	tests/bench/flows.sh tests/bench/links.sh \
+	tests/bench/flows.sh tests/bench/links.sh tests/bench/scale.sh \
 	tests/lint/analyser.sh tests/lint/interface.sh tests/lint/style.sh \
 	$(system_tests) tests/system/cluster.sh tests/system/large.sh \
 	tests/system/rights.sh tests/system/skew.c tests/system/upkeep.sh tests/system/terms.sh \
@@ -70,9 +74,10 @@ installcheck-local:
 
 .PHONY: bench print-cppflags
 
-bench: all tests/bench/checks tests/bench/long_haul
+bench: all $(bench_programs)
 	@$(AM_TESTS_ENVIRONMENT) $(srcdir)/tests/bench/run $(CASES)
 
 # How clang-tidy is to read any C file here. The examples include <sheaf.h> as installed.
 print-cppflags:
-	@echo -std=gnu11 $(DEFAULT_INCLUDES) $(AM_CPPFLAGS) -I$(top_srcdir)/libclient $(CPPFLAGS)
+	@echo -std=gnu11 $(DEFAULT_INCLUDES) $(AM_CPPFLAGS) -I$(top_srcdir)/libclient \
+		$(VIPS_CFLAGS) $(CPPFLAGS)

@@ -140,15 +140,6 @@ status daemon_find(struct daemon *daemon)
 
 /* Starting */
 
-/* The one beside this program matches it in version; failing that, PATH is searched. */
-static const char *locate(const char *program, char out[PATH_MAX])
-{
-    char self[PATH_MAX];
-    bool beside = realpath("/proc/self/exe", self) && path_beside(out, self, program) == OK &&
-                  access(out, X_OK) == 0;
-    return beside ? out : program;
-}
-
 /* Returns an errno. The child gets a session of its own and none of this one's descriptors. */
 static int spawn_detached(const char *const *argv, int output, int log, pid_t *pid)
 {
@@ -185,7 +176,7 @@ status daemon_become(const char **arguments)
 {
     char program[PATH_MAX];
 
-    execvp(locate(arguments[0], program), (char **)arguments);
+    execvp(program_locate(arguments[0], program), (char **)arguments);
     return cannot_run(arguments[0]);
 }
 
@@ -194,7 +185,7 @@ static status spawn(const struct daemon *daemon, const char *const *arguments, i
                     pid_t *pid)
 {
     char program[PATH_MAX], config[PATH_MAX], log_path[PATH_MAX];
-    const char *argv[ARGUMENTS_MAX] = {locate(daemon->program, program), "-f", config};
+    const char *argv[ARGUMENTS_MAX] = {program_locate(daemon->program, program), "-f", config};
 
     for (size_t i = 3; *arguments && i < ARGUMENTS_MAX - 1; i++)
         argv[i] = *arguments++;

@@ -3,6 +3,11 @@
 
 #include "common/base/text.h"
 
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
 static void update_name(struct operand *operand)
 {
     const struct object_name *parts = &operand->parts;
@@ -41,4 +46,15 @@ status operand_place(struct operand *operand, const char *source)
     operand->means_directory = false;
     update_name(operand);
     return OK;
+}
+
+status source_open(const char *path, int *fd)
+{
+    struct stat facts;
+
+    *fd = strcmp(path, "-") == 0 ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
+                                 : open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
+    if (*fd < 0 || fstat(*fd, &facts) != 0)
+        return fail(errno == ENOENT ? NOT_FOUND : FAILED, "cannot read %s: %m", path);
+    return S_ISDIR(facts.st_mode) ? fail(INVALID, "%s is a directory", path) : OK;
 }

@@ -12,7 +12,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <time.h>
 #include <unistd.h>
 
 struct put {
@@ -70,18 +69,6 @@ static status conclude(struct put *put)
 }
 
 /* One file or pipe */
-
-/* What a shell would give a file that it redirected the pipe to. */
-static struct sheaf_attributes attributes_of_pipe(void)
-{
-    struct stat facts = {0};
-    mode_t mask = umask(0);
-
-    umask(mask);
-    facts.st_mode = S_IFREG | (DEFFILEMODE & ~mask);
-    clock_gettime(CLOCK_REALTIME, &facts.st_mtim);
-    return attributes_of(&facts);
-}
 
 static status put_file(struct put *put, struct command *command)
 {

@@ -15,6 +15,14 @@ MUST_USE status verb_rekey(struct command *command);
 MUST_USE status verb_put(struct command *command);
 MUST_USE status verb_get(struct command *command);
 
+/* tiles.c, frames.c */
+MUST_USE status verb_tiles_put(struct command *command);
+MUST_USE status verb_tiles_get(struct command *command);
+MUST_USE status verb_tiles_info(struct command *command);
+MUST_USE status verb_frames_put(struct command *command);
+MUST_USE status verb_frames_get(struct command *command);
+MUST_USE status verb_frames_info(struct command *command);
+
 /* objects.c */
 MUST_USE status verb_ls(struct command *command);
 MUST_USE status verb_stat(struct command *command);
@@ -82,3 +90,6 @@ MUST_USE status operand_parse(const char *text, enum operand_kind kind, struct o
 
 /* If the operand means a directory, moves it to the last part of `source` in there, as cp does. */
 MUST_USE status operand_place(struct operand *operand, const char *source);
+
+/* A local file or pipe to read, or standard input for "-". */
+MUST_USE status source_open(const char *path, int *fd);

@@ -8,6 +8,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <sys/random.h>
+#include <time.h>
 #include <unistd.h>
 
 struct sheaf_attributes attributes_of(const struct stat *facts)
@@ -146,4 +147,15 @@ status draft_link(int parent, const char *name, const char *target,
                   AT_SYMLINK_NOFOLLOW) != 0)
         return fail(FAILED, "%m");
     return rename_into_place(&draft);
+}
+
+struct sheaf_attributes attributes_of_pipe(void)
+{
+    struct stat facts = {0};
+    mode_t mask = umask(0);
+
+    umask(mask);
+    facts.st_mode = S_IFREG | (DEFFILEMODE & ~mask);
+    clock_gettime(CLOCK_REALTIME, &facts.st_mtim);
+    return attributes_of(&facts);
 }

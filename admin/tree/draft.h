@@ -38,3 +38,5 @@ MUST_USE status attributes_apply(int fd, const struct sheaf_attributes *attribut
 
 /* `facts` must be those of a file, directory or link. */
 struct sheaf_attributes attributes_of(const struct stat *facts);
+/* What a shell would give a file that it redirected a pipe to. */
+struct sheaf_attributes attributes_of_pipe(void);

@@ -139,6 +139,12 @@ status target_begin(struct target *target, const struct sheaf_info *info)
     return unpack_begin(target->unpacker, path, attributes);
 }
 
+status target_begin_new(struct target *target)
+{
+    return target_begin(
+        target, &(struct sheaf_info){.name = target->object, .attributes = attributes_of_pipe()});
+}
+
 status target_bytes(struct target *target, struct span bytes)
 {
     if (target->stream >= 0)

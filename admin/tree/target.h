@@ -25,6 +25,9 @@ MUST_USE status target_begin(struct target *target, const struct sheaf_info *inf
 MUST_USE status target_bytes(struct target *target, struct span bytes);
 MUST_USE status target_end(struct target *target);
 
+/* In place of target_begin(), for a file that is made here and is no stored object. */
+MUST_USE status target_begin_new(struct target *target);
+
 MUST_USE status target_finish(struct target *target);
 
 /* Drops an object that has not ended. */

@@ -1,12 +1,8 @@
 /* Encoding and decoding the disk server's messages. */
 #include "common/format/disk_message.h"
 
-static bool take_flag(struct reader *in)
-{
-    uint8_t flag = reader_u8(in);
-    reader_require(in, flag <= 1);
-    return flag == 1;
-}
+enum { INSIDE_TLS = 1, BY_DATAGRAM = 2, PRIORITY_SHIFT = 2, REQUEST_FLAGS = 15 };
+enum { STALE = 1, FLUSHED = 2, CACHED = 4, REPLY_FLAGS = 7 };
 
 void disk_request_encode(struct buffer *out, const struct disk_request *request)
 {
@@ -16,8 +12,12 @@ void disk_request_encode(struct buffer *out, const struct disk_request *request)
         buffer_put_sized(out, request->token);
         return;
     }
+    if (request->op == DISK_FLUSH)
+        return;
     buffer_put_u32(out, request->id);
-    buffer_put_u8(out, request->inside_tls);
+    buffer_put_u8(out,
+                  (uint8_t)(request->inside_tls * INSIDE_TLS | request->by_datagram * BY_DATAGRAM |
+                            request->priority << PRIORITY_SHIFT));
     buffer_put(out, SPAN_OF(request->shard.segment));
     buffer_put_u8(out, request->shard.lane);
     buffer_put_u32(out, request->offset);
@@ -37,14 +37,22 @@ status disk_request_decode(struct span bytes, struct disk_request *request)
 
     *request = (struct disk_request){.op = reader_u8(&in)};
     request->slot = reader_u8(&in);
-    reader_require(&in, request->op >= DISK_TOKEN && request->op <= DISK_ABANDON);
+    reader_require(&in, request->op >= DISK_TOKEN && request->op <= DISK_FLUSH);
     reader_require(&in, request->slot < DISK_TOKEN_SLOTS);
     if (request->op == DISK_TOKEN) {
         request->token = reader_sized(&in);
         return reader_finish(&in, "request");
     }
+    if (request->op == DISK_FLUSH)
+        return reader_finish(&in, "request");
     request->id = reader_u32(&in);
-    request->inside_tls = take_flag(&in);
+    uint8_t flags = reader_u8(&in);
+    request->inside_tls = flags & INSIDE_TLS;
+    request->by_datagram = flags & BY_DATAGRAM;
+    request->priority = flags >> PRIORITY_SHIFT & 3;
+    reader_require(&in, flags <= REQUEST_FLAGS && (request->op == DISK_READ || !request->priority));
+    reader_require(&in, !request->by_datagram || request->priority == PRIORITY_HIGH ||
+                            request->priority == PRIORITY_MEDIUM);
     reader_copy(&in, &request->shard.segment, sizeof request->shard.segment);
     request->shard.lane = reader_u8(&in);
     request->offset = reader_u32(&in);
@@ -71,7 +79,8 @@ void disk_reply_encode(struct buffer *out, const struct disk_reply *reply)
 {
     buffer_put_u32(out, reply->id);
     buffer_put_u8(out, (uint8_t)reply->code);
-    buffer_put_u8(out, reply->stale);
+    buffer_put_u8(
+        out, (uint8_t)(reply->stale * STALE | reply->flushed * FLUSHED | reply->cached * CACHED));
     buffer_put_sized(out, reply->detail);
 }
 
@@ -81,8 +90,12 @@ status disk_reply_decode(struct span bytes, struct disk_reply *reply)
 
     reply->id = reader_u32(&in);
     reply->code = reader_u8(&in);
-    reply->stale = take_flag(&in);
+    uint8_t flags = reader_u8(&in);
+    reply->stale = flags & STALE;
+    reply->flushed = flags & FLUSHED;
+    reply->cached = flags & CACHED;
     reply->detail = reader_sized(&in);
     reader_require(&in, reply->code <= CONFLICT && !(reply->stale && reply->code == OK));
+    reader_require(&in, flags <= REPLY_FLAGS && (!reply->flushed || reply->code == UNAVAILABLE));
     return reader_finish(&in, "reply");
 }

@@ -10,6 +10,7 @@ enum {
     DISK_READ_MAX = 2 * BLOCK_SIZE_MAX,
     DISK_BODY_MAX = CELL_SIZE, /* towards the server: a cell, or a shard's index */
     DISK_TOKEN_SLOTS = 16,
+    DISK_LISTED_MAX = 256, /* more reads than this wait in the socket, where no flush reaches */
 };
 
 enum disk_op {
@@ -18,7 +19,11 @@ enum disk_op {
     DISK_WRITE,   /* one cell of a new shard */
     DISK_SEAL,    /* the index; makes the shard durable, and is answered by a receipt */
     DISK_ABANDON, /* drops an unsealed shard of this connection; has no reply */
+    DISK_FLUSH,   /* ends the listed reads that are still queued; has no reply of its own */
 };
+
+/* A read that belongs to a request list has one of the last three. */
+enum priority { PRIORITY_NONE, PRIORITY_HIGH, PRIORITY_MEDIUM, PRIORITY_LOW };
 
 struct shard_name {
     struct id segment;
@@ -33,6 +38,8 @@ struct disk_request {
 
     uint32_t id;
     bool inside_tls; /* where the body of this request, or of its reply, travels */
+    bool by_datagram;
+    uint8_t priority;
     struct shard_name shard;
     uint32_t offset; /* DISK_SEAL: the length of the lane */
     uint32_t length; /* of the body, in whichever direction it goes */
@@ -48,11 +55,19 @@ struct disk_reply {
     status code;
     bool stale;         /* a renewed token may succeed */
     struct span detail; /* a receipt, or why the request failed */
+    bool flushed;       /* with UNAVAILABLE */
+    bool cached;        /* the read needed no disk */
 };
 
 static inline bool disk_op_has_body(enum disk_op op)
 {
     return op == DISK_WRITE || op == DISK_SEAL;
+}
+
+/* Whether a body follows the reply, if that is a success. */
+static inline bool disk_reply_has_body(const struct disk_request *request)
+{
+    return request->op == DISK_READ && request->priority != PRIORITY_LOW && !request->by_datagram;
 }
 
 /* A decoded message borrows from `bytes`. */

@@ -20,6 +20,14 @@ int64_t clock_steady(void)
     return read_clock(CLOCK_BOOTTIME);
 }
 
+int64_t clock_nanoseconds(void)
+{
+    struct timespec now = {0};
+
+    clock_gettime(CLOCK_REALTIME, &now);
+    return (int64_t)now.tv_sec * 1000000000 + now.tv_nsec;
+}
+
 void clock_sleep(int64_t milliseconds)
 {
     struct timespec span = {milliseconds / SECOND, milliseconds % SECOND * 1000000};

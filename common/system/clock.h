@@ -11,4 +11,6 @@ int64_t clock_wall(void);
 /* Never set back, and counts the time that the machine is suspended. */
 int64_t clock_steady(void);
 
+/* For what takes less than a millisecond. Since 1970, so that hosts can compare. */
+int64_t clock_nanoseconds(void);
 void clock_sleep(int64_t milliseconds);

@@ -135,3 +135,11 @@ status directory_lock(const char *path, int *fd)
         return fail(CONFLICT, "%s is in use by another process", path);
     return fail(FAILED, "cannot lock %s: %m", path);
 }
+
+const char *program_locate(const char *program, char *out)
+{
+    char self[PATH_MAX];
+    bool beside = realpath("/proc/self/exe", self) && path_beside(out, self, program) == OK &&
+                  access(out, X_OK) == 0;
+    return beside ? out : program;
+}

@@ -29,3 +29,6 @@ MUST_USE status directory_lock(const char *path, int *fd);
 
 /* `path` as seen from the directory that holds `file`. `out` takes PATH_MAX bytes. */
 MUST_USE status path_beside(char *out, const char *file, const char *path);
+
+/* The program beside this one, which matches it in version; failing that its name, for PATH. */
+const char *program_locate(const char *program, char *out);

@@ -129,6 +129,22 @@ status net_connect(const struct net_address *address, int *fd)
     return fail(UNAVAILABLE, "%m");
 }
 
+status net_datagrams(const struct net_address *address, bool serve, int *fd)
+{
+    *fd = socket(address->storage.ss_family, SOCK_DGRAM | SOCKET_FLAGS, 0);
+    if (*fd >= 0 &&
+        (serve ? bind(*fd, (const struct sockaddr *)&address->storage, address->length) == 0
+               : set_option(*fd, SOL_SOCKET, SO_RCVBUF, 4 << 20)))
+        return OK;
+    close_descriptor(fd);
+    return fail(UNAVAILABLE, "cannot open a socket for datagrams: %m");
+}
+
+void net_keep_queue_short(int fd)
+{
+    ignore(set_option(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, 32 << 10)); /* it is only less prompt */
+}
+
 uint64_t net_bytes_acknowledged(int fd)
 {
     struct tcp_info info = {0};

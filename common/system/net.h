@@ -32,6 +32,11 @@ MUST_USE status net_accept(int listener, int *fd, struct net_address *peer);
 /* Only starts to connect: a refusal may show on first use. */
 MUST_USE status net_connect(const struct net_address *address, int *fd);
 
+/* A UDP socket: bound to `address` for a server, and free for a client of it. */
+MUST_USE status net_datagrams(const struct net_address *address, bool serve, int *fd);
+/* From now on the socket takes little more than it can send at once, so the rest can be reordered.
+ */
+void net_keep_queue_short(int fd);
 /* How much of what was sent the peer's host has taken. */
 uint64_t net_bytes_acknowledged(int fd);
 

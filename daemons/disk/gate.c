@@ -262,6 +262,18 @@ struct verdict gate_check(struct pass *pass, const struct disk_request *request)
     return passed;
 }
 
+void gate_refund(struct pass *pass, uint32_t bytes)
+{
+    struct meter *meter = pass->meter;
+
+    LOCKED(&pass->gate->lock);
+    if (meter->spent == meter->reported)
+        return;
+    meter->spent -= MIN(meter->spent - meter->reported, (uint64_t)bytes);
+    if (meter->spent == meter->reported)
+        TAILQ_REMOVE(&pass->gate->unreported, meter, unreported);
+}
+
 struct verdict gate_recheck(struct pass *pass, const struct disk_request *request)
 {
     LOCKED(&pass->gate->lock);

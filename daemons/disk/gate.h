@@ -77,6 +77,8 @@ void pass_release(struct pass **pass);
 /* Rights, scope, expiry, revocation and budget. Spends the budget if all hold. */
 MUST_USE struct verdict gate_check(struct pass *pass, const struct disk_request *request);
 
+/* Takes back what gate_check() spent on bytes that will not be sent. */
+void gate_refund(struct pass *pass, uint32_t bytes);
 /* Expiry and revocation once more, for a request that has waited since gate_check(). */
 MUST_USE struct verdict gate_recheck(struct pass *pass, const struct disk_request *request);
 

@@ -170,7 +170,8 @@ static status put_state(struct contact *contact, json_t *request)
     TRY(ledger_report(&patron->ledger, request));
     return MESSAGE_PUT(request, {"address", VAL(server->settings.advertise)},
                        {"free_bytes", VAL(state.free_bytes)}, {"failed_disks", VAL(state.failed)},
-                       {"writable", VAL(writable)}, {"run", VAL_RAW(run)},
+                       {"writable", VAL(writable)}, {"disks", VAL(server->store.wanted)},
+                       {"disk_rate", VAL(store_rate(&server->store))}, {"run", VAL_RAW(run)},
                        {"user_bytes", VAL(user_bytes)});
 }
 

@@ -144,6 +144,22 @@ static void on_accept(evutil_socket_t listener, short what, void *argument)
     }
 }
 
+static void on_datagram(evutil_socket_t fd, short what, void *server)
+{
+    (void)fd, (void)what;
+    beams_greet(server);
+}
+
+/* Nothing but request lists needs the UDP port, so the server does without it. */
+static void listen_for_datagrams(struct server *server)
+{
+    struct net_address address;
+
+    if (net_resolve(server->settings.listen, &address) != OK ||
+        net_datagrams(&address, true, &server->datagrams) != OK)
+        log_event("%s", error_text());
+}
+
 static void on_tick(evutil_socket_t fd, short what, void *argument)
 {
     struct server *server = argument;
@@ -173,6 +189,7 @@ static status start(struct server *server, int signal_fd)
     TRY(endpoint_new(server->identity, (struct span){0}, &server->endpoint));
     TRY(store_open(&server->store, &server->settings, identity_public(server->identity)));
     TRY(net_listen(server->settings.listen, &server->listener));
+    listen_for_datagrams(server);
     TRY(monitor_open(server->settings.metrics, &server->monitor));
     TRY(sandbox_drop_privilege(server->settings.user, server->store.disks->path));
     TRY(loop_open(&server->loop));
@@ -183,10 +200,13 @@ static status start(struct server *server, int signal_fd)
     struct event_base *base = server->loop.base;
     event_assign(&server->accepting, base, server->listener, EV_READ | EV_PERSIST, on_accept,
                  server);
+    event_assign(&server->greeted, base, server->datagrams, EV_READ | EV_PERSIST, on_datagram,
+                 server);
     event_assign(&server->signalled, base, signal_fd, EV_READ | EV_PERSIST, on_signal, server);
     event_assign(&server->ticking, base, -1, EV_PERSIST, on_tick, server);
     if (server->stop_fd < 0 || event_add(&server->accepting, NULL) != 0 ||
-        event_add(&server->signalled, NULL) != 0)
+        event_add(&server->signalled, NULL) != 0 ||
+        (server->datagrams >= 0 && event_add(&server->greeted, NULL) != 0))
         return fail(FAILED, "cannot set up events: %m");
     TRY(timer_set(&server->ticking, SECOND));
     TRY(confine(server));
@@ -208,11 +228,13 @@ static void stop(struct server *server)
     }
     if (event_initialized(&server->accepting)) {
         event_del(&server->accepting);
+        event_del(&server->greeted);
         event_del(&server->ticking);
         event_del(&server->signalled);
     }
     close_descriptor(&server->listener);
     connections_close(server);
+    close_descriptor(&server->datagrams);
     while (server->tasks_out > 0 && event_base_loop(server->loop.base, EVLOOP_ONCE) == 0) {
     }
     store_close(&server->store);
@@ -233,7 +255,8 @@ static void stop(struct server *server)
 
 status server_run(const char *config_path)
 {
-    struct server server = {.config_path = config_path, .listener = -1, .stop_fd = -1};
+    struct server server = {
+        .config_path = config_path, .listener = -1, .datagrams = -1, .stop_fd = -1};
     AUTO(close_descriptor) int signal_fd = -1;
     struct error error = {OK};
 

@@ -61,8 +61,8 @@ struct server {
     struct agreement *agreement;
     struct patron patrons[PATRONS_MAX];
     size_t patron_count;
-    int listener;
-    struct event accepting, ticking, signalled;
+    int listener, datagrams; /* the second is -1 if its port was in use */
+    struct event accepting, greeted, ticking, signalled;
     /* A connection is a stranger until one of its requests has passed the gate. */
     struct connection_list strangers, connections;
     size_t stranger_count, connection_count;

@@ -33,7 +33,8 @@ struct presence {
         uint64_t bytes;
     } * tenants;
     size_t tenant_count;
-    uint32_t failed_disks;
+    uint32_t disks, failed_disks;
+    uint64_t disk_rate; /* as it has measured one of them */
     bool writable;
     bool keeper;      /* of the journal, */
     uint64_t chapter; /* which it has up to here */

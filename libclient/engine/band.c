@@ -1,6 +1,7 @@
 /* Gathering blocks into a band, and running its groups' fetches until all are open. */
 #include "libclient/engine/band.h"
 
+#include "common/system/clock.h"
 #include "libclient/engine/fetch.h"
 
 enum {
@@ -16,6 +17,7 @@ static void clean_up(struct transfer *transfer)
     struct band *band = CONTAINER_OF(transfer, struct band, transfer);
 
     event_del(&band->ticker);
+    band->ended_at = clock_nanoseconds();
     for (unsigned group = 0; group < band->segment->shape.groups; group++)
         fetch_drop(&band->fetches[group]);
 }
@@ -41,6 +43,13 @@ static void on_tick(evutil_socket_t fd, short what, void *band)
 {
     (void)fd, (void)what;
     step_all(band, fetch_tick);
+}
+
+void band_flush(struct band *band)
+{
+    band->flushed = true;
+    if (band->transfer.phase != PHASE_DONE)
+        step_all(band, fetch_tick);
 }
 
 static void begin(struct transfer *transfer)

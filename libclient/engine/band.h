@@ -38,6 +38,15 @@ struct band {
 
     struct fetch *fetches; /* one for each group */
     struct event ticker;
+
+    /* For a request list. A low one only has its servers read it, and its blocks stay shut. */
+    uint8_t priority;
+    bool by_datagram;
+    bool flushed; /* it makes no further attempt */
+    bool dropped; /* it failed for that, or for a lost datagram */
+    bool from_disk;
+    const struct plan_server *server; /* that answered last */
+    int64_t ended_at;                 /* on clock_nanoseconds() */
 };
 
 MUST_USE status band_new(struct plan *plan, struct plan_segment *segment, struct band **band);
@@ -48,5 +57,7 @@ void band_free(struct band **band);
 bool band_fits(const struct band *band, const struct plan_segment *segment, struct place place);
 MUST_USE status band_add(struct band *band, struct block_name name, struct place place);
 
+/* On its worker. Ends it, unless a server has its request and may be sending the body. */
+void band_flush(struct band *band);
 /* The memory that it takes when all servers answer. */
 size_t band_cost(const struct band *band);

@@ -112,11 +112,20 @@ static status send_rows(struct store *store, unsigned group, bool partial_too)
 
 /* Shortest lane first. Dealing equal blocks in that order keeps all within a block of each other.
  */
-static void choose_strands(const struct store *store, struct run *run)
+static void choose_strands(const struct store *store, struct piece *piece)
 {
     struct shape shape = store_segment(store)->shape;
+    struct run *run = &piece->run;
     unsigned count = 0;
 
+    if (piece->lane > 0) { /* the stripe may be narrower than its writer was told */
+        unsigned wanted = (piece->lane - 1U) % shape_data_lanes(shape);
+        unsigned lane =
+            wanted / shape.layout.data * layout_width(shape.layout) + wanted % shape.layout.data;
+        run->strands[0] = (struct strand){(uint8_t)lane, store->lanes[lane].length};
+        run->strand_count = 1;
+        return;
+    }
     for (unsigned lane = 0; lane < shape_lanes(shape); lane++) {
         if (lane % layout_width(shape.layout) >= shape.layout.data)
             continue;
@@ -161,7 +170,7 @@ status cells_add_block(struct store *store)
     struct run *run = &piece->run;
 
     if (store->block == 0)
-        choose_strands(store, run);
+        choose_strands(store, piece);
     struct place place = run_place(run, store->block);
     struct store_lane *lane = &store->lanes[place.lane];
     TRY(make_room(store, lane, place.length));

@@ -4,10 +4,13 @@
 #include "common/system/clock.h"
 #include "libclient/engine/link.h"
 
+#include <sys/eventfd.h>
+
 void engine_init(struct engine *engine, struct endpoint *endpoint)
 {
     *engine = (struct engine){
         .endpoint = endpoint,
+        .notify_fd = -1,
         .pool.lock = PTHREAD_MUTEX_INITIALIZER,
         .worker_count = MIN(thread_processors(), (unsigned)WORKERS_MAX),
         .lock = PTHREAD_MUTEX_INITIALIZER,
@@ -116,6 +119,8 @@ static void enter_phase(struct transfer *transfer, enum phase phase)
         transfer->phase = phase;
         engine->progress++;
     }
+    if (phase == PHASE_DONE && engine->notify_fd >= 0)
+        eventfd_write(engine->notify_fd, 1);
     pthread_cond_broadcast(&engine->progressed);
 }
 

@@ -25,12 +25,14 @@ struct worker {
 /* Thread-safe. Workers start when they are first needed. */
 struct engine {
     struct endpoint *endpoint; /* borrowed; its key is the holder of the tokens */
+    uint64_t datagram_rate;    /* from each server, for the reads that ask for datagrams */
     struct chunk_pool pool;
     unsigned worker_count;
     struct worker workers[WORKERS_MAX];
 
     pthread_mutex_t lock;
     pthread_cond_t progressed;
+    int notify_fd;     /* an eventfd that is written whenever a transfer ends, or -1 */
     uint64_t progress; /* counts changes of any transfer's phase */
 };
 

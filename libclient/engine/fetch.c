@@ -111,6 +111,12 @@ static status open_rebuilt(struct fetch *fetch)
     return OK;
 }
 
+static status drop_band(struct fetch *fetch, status result)
+{
+    fetch->band->dropped = true;
+    return result;
+}
+
 static status take_failure(struct fetch *fetch, unsigned lane, status result)
 {
     struct plan *plan = fetch->band->plan;
@@ -132,6 +138,12 @@ static status take_failure(struct fetch *fetch, unsigned lane, status result)
 
 static status take_lane(struct fetch *fetch, unsigned lane, const struct request *request)
 {
+    fetch->band->server = request->server;
+    fetch->band->from_disk |= !request->cached;
+    if (fetch->band->priority == PRIORITY_LOW) {
+        fetch->done = !is_pending(fetch);
+        return OK;
+    }
     if (fetch->rebuilding)
         fetch->chunks[lane] = chunk_hold(request->chunk);
     else /* at once, while the bytes are in the cache */
@@ -149,8 +161,9 @@ static void on_read(struct request *request, status result)
     unsigned lane = request->message.shard.lane - fetch->first_lane;
 
     fetch->requests[lane] = NULL;
-    band_review(fetch->band,
-                result == OK ? take_lane(fetch, lane, request) : take_failure(fetch, lane, result));
+    band_review(fetch->band, result == OK       ? take_lane(fetch, lane, request)
+                             : request->dropped ? drop_band(fetch, result)
+                                                : take_failure(fetch, lane, result));
 }
 
 static status ask(struct fetch *fetch, unsigned i, struct reach reach)
@@ -163,7 +176,8 @@ static status ask(struct fetch *fetch, unsigned i, struct reach reach)
         return OK;
     struct request wanted = {
         .message = {DISK_READ, .shard = {segment->id, (uint8_t)lane}, .offset = reach.from,
-                    .length = to - reach.from},
+                    .length = to - reach.from, .priority = fetch->band->priority,
+                    .by_datagram = fetch->band->by_datagram},
         .plan = fetch->band->plan,
         .server = segment->servers[lane],
         .room = reach.to - reach.from,
@@ -223,6 +237,8 @@ status fetch_attempt(struct fetch *fetch)
     fetch->done = fetch->needed == 0;
     if (fetch->done)
         return OK;
+    if (band->flushed)
+        return drop_band(fetch, fail(UNAVAILABLE, "it was flushed"));
     if (!fetch_choose(fetch))
         return give_up(fetch);
     for (unsigned i = 0; i < GROUP_LANES_MAX; i++) {
@@ -233,8 +249,20 @@ status fetch_attempt(struct fetch *fetch)
     return is_pending(fetch) ? OK : fail(DAMAGED, "the plan's lanes are too short for its blocks");
 }
 
+static bool is_with_the_servers(const struct fetch *fetch)
+{
+    for (unsigned i = 0; i < GROUP_LANES_MAX; i++) {
+        const struct request *request = fetch->requests[i];
+        if (request && (request->state != REQUEST_SENT || request_is_late(request)))
+            return false;
+    }
+    return is_pending(fetch);
+}
+
 status fetch_tick(struct fetch *fetch)
 {
+    if (fetch->band->flushed)
+        return fetch->done || is_with_the_servers(fetch) ? OK : fetch_attempt(fetch);
     if (fetch->retry_at != 0 && clock_steady() >= fetch->retry_at) {
         fetch->retry_at = 0;
         fetch->unavailable = fetch->searched = 0;

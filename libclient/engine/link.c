@@ -15,17 +15,19 @@ enum {
     LATE_UNKNOWN = 150,         /* with no other server to compare with */
     LATE_RESERVED = 2 * SECOND, /* a server with requests waiting says so every second */
     LATE_FACTOR = 4,
-    REFUSALS_MAX = 12, /* of one request as stale, with a growing pause */
+    DATAGRAMS_TRAIL = 20, /* how far they may fall behind the reply that follows them */
+    REFUSALS_MAX = 12,    /* of one request as stale, with a growing pause */
 };
 
 static void request_free(struct request *request)
 {
     plan_release(&request->plan);
     chunk_release(&request->chunk);
+    free(request->pieces_seen);
     free(request);
 }
 
-static void request_end(struct request *request, status result)
+void request_end(struct request *request, status result)
 {
     TAILQ_REMOVE(&request->link->lists[request->state], request, next);
     if (request->done)
@@ -45,6 +47,8 @@ void request_answer(struct request *request, const struct disk_reply *reply)
     struct link *link = request->link;
     int64_t now = clock_steady();
 
+    request->cached = reply->cached;
+    request->dropped = reply->flushed;
     if (reply->stale && request->done && request->refusals < REFUSALS_MAX) {
         request->parked_until =
             now + (request->refusals == 0 ? 0 : (int64_t)2 << request->refusals) / 4;
@@ -60,7 +64,11 @@ void request_answer(struct request *request, const struct disk_reply *reply)
         return;
     }
     link->has_served = true;
-    if (request->message.op == DISK_READ && request->refusals == 0) {
+    if (request->message.by_datagram && request->done) {
+        request->missing_at = now + DATAGRAMS_TRAIL;
+        return;
+    }
+    if (request->message.op == DISK_READ && !request->message.priority && request->refusals == 0) {
         int64_t took = now - request->submitted + 1;
         link->latency = link->latency == 0 ? took : (3 * link->latency + took + 3) / 4;
     }
@@ -71,6 +79,7 @@ static void hang_up(struct link *link)
 {
     if (link->wire.channel)
         watch_stop(&link->wire.watch);
+    antenna_close(link);
     channel_free(&link->wire.channel);
     chunk_release(&link->wire.sending);
     link->wire = (struct wire){0};
@@ -184,6 +193,7 @@ static status tend(struct link *link, int64_t now)
     if (!link->wire.channel)
         return TAILQ_EMPTY(&link->lists[REQUEST_QUEUED]) ? OK : dial(link);
     note_progress(link, now);
+    TRY(antenna_tend(link, now));
     if (link->waiting_since != 0 && now - link->waiting_since > patience_of(link)) {
         /* It may be this process that was stopped, with the answer waiting in the socket. */
         TRY(wire_serve(link));
@@ -290,6 +300,17 @@ void requests_cancel_all(struct worker *worker, const void *owner)
     }
 }
 
+void links_flush(struct worker *worker)
+{
+    struct link *link;
+
+    LIST_FOREACH (link, &worker->links, next) {
+        link->wire.flush_wanted = !TAILQ_EMPTY(&link->lists[REQUEST_SENT]);
+        if (link->wire.flush_wanted && wire_send(link) != OK)
+            watch_poke(&link->wire.watch); /* which meets the failure again */
+    }
+}
+
 /* Lateness is relative, so that a slow network or a busy client blames nobody. */
 static int64_t late_after(const struct link *link)
 {
@@ -314,9 +335,11 @@ bool request_is_late(const struct request *request)
     int64_t now = clock_steady();
     if (request->state == REQUEST_PARKED && request->refusals < 2)
         return false; /* it waits for the manager, as it would at any server */
-    /* A queue at a booked server moves at the booked rate. Nothing is promised at any other. */
-    if (request->server->reserved > 0 ? !is_silent(request->link, request->server, now)
-                                      : now - request->submitted <= late_after(request->link))
+    /* A queue at a booked server moves at the booked rate. Nothing is promised at any other.
+     * A list is meant to ask for more than can come. */
+    if (request->server->reserved > 0 || request->message.priority
+            ? !is_silent(request->link, request->server, now)
+            : now - request->submitted <= late_after(request->link))
         return false;
     request->link->poor_until = now + POOR_FOR;
     return true;

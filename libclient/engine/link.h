@@ -18,6 +18,8 @@ struct request {
     uint8_t *body;
     uint32_t room;
     struct signature receipt;
+    bool cached;
+    bool dropped; /* it was flushed, or lost a datagram, so its server is not to blame */
 
     /* Called once, never from within link_submit(). The request is freed when it returns. */
     void (*done)(struct request *request, status result);
@@ -29,6 +31,9 @@ struct request {
     uint64_t generation; /* of the token that it was sent under */
     int64_t submitted, parked_until;
     unsigned refusals;
+    uint8_t *pieces_seen; /* a bit for each datagram */
+    uint32_t bytes_seen;
+    int64_t missing_at; /* once its server has sent them all */
     TAILQ_ENTRY(request) next;
 };
 
@@ -41,6 +46,9 @@ void request_cancel(struct request **request);
 
 /* Drops the queued and unanswered requests of one owner. */
 void requests_cancel_all(struct worker *worker, const void *owner);
+
+/* Has every server drop the listed reads that it has not begun to send. */
+void links_flush(struct worker *worker);
 
 /* Whether it has waited far longer than other servers take. If so its server counts as poor. */
 bool request_is_late(const struct request *request);

@@ -34,12 +34,27 @@ struct link {
         size_t sent;
         struct request *receiving;
         size_t received;
+
+        bool flush_wanted;
+        struct antenna *antenna; /* once a read has asked for datagrams */
     } wire;
 };
 
 /* Does all that can be done without waiting. A failure ends the connection. */
 MUST_USE status wire_serve(struct link *link);
 
+/* Only the sending half of that. */
+MUST_USE status wire_send(struct link *link);
+
+/* link_datagram.c */
+MUST_USE status antenna_open(struct link *link);
+void antenna_close(struct link *link);
+/* Takes in the datagrams that have come. */
+void antenna_receive(struct link *link);
+/* At each tick: proves our address, and ends the reads that have lost a piece. */
+MUST_USE status antenna_tend(struct link *link, int64_t now);
+
+void request_end(struct request *request, status result);
 void request_move(struct request *request, int state);
 /* Takes the reply's verdict: ends the request, or parks it until its token is renewed. */
 void request_answer(struct request *request, const struct disk_reply *reply);

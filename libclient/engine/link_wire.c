@@ -44,6 +44,8 @@ static status begin_request(struct link *link, struct request *request)
         request_cancel(&request);
         return OK;
     }
+    if (message->by_datagram && !wire->antenna)
+        TRY(antenna_open(link));
     TRY(show_token(wire, request, &ageing));
     if (ageing)
         plan_renew(request->plan, request->generation);
@@ -67,8 +69,8 @@ static status begin_request(struct link *link, struct request *request)
 
 static bool has_output(const struct link *link)
 {
-    return link->wire.sending || channel_queued(link->wire.channel) > 0 ||
-           !TAILQ_EMPTY(&link->lists[REQUEST_QUEUED]);
+    return link->wire.sending || link->wire.flush_wanted ||
+           channel_queued(link->wire.channel) > 0 || !TAILQ_EMPTY(&link->lists[REQUEST_QUEUED]);
 }
 
 static status send_some(struct link *link, bool *moved)
@@ -76,6 +78,10 @@ static status send_some(struct link *link, bool *moved)
     struct wire *wire = &link->wire;
     struct request *request;
 
+    if (wire->flush_wanted && !wire->sending) {
+        wire->flush_wanted = false;
+        TRY(queue_message(wire, &(struct disk_request){DISK_FLUSH}));
+    }
     while (!wire->sending && channel_queued(wire->channel) < HEADERS_AT_ONCE &&
            (request = TAILQ_FIRST(&link->lists[REQUEST_QUEUED])))
         TRY(begin_request(link, request));
@@ -108,7 +114,8 @@ static status receive_body(struct link *link, bool *moved)
                              request->message.length, &wire->received));
     *moved = wire->received == request->message.length;
     if (*moved)
-        request_answer(TAKE(wire->receiving), &(struct disk_reply){.code = OK});
+        request_answer(TAKE(wire->receiving),
+                       &(struct disk_reply){.code = OK, .cached = request->cached});
     if (wire->received > before)
         heard(link);
     return OK;
@@ -138,7 +145,12 @@ static status receive_reply(struct link *link, bool *moved)
     if (!request)
         return fail(INVALID, "it answered a request that was not made");
 
-    if (reply.code == OK && request->message.op == DISK_READ) {
+    if (request->missing_at != 0)
+        return fail(INVALID, "it answered a request twice");
+    if (request->message.by_datagram)
+        antenna_receive(link);
+    if (reply.code == OK && disk_reply_has_body(&request->message)) {
+        request->cached = reply.cached;
         /* Only now, so that a silent server pins no memory and the buffer is a warm one. */
         TRY(chunk_new(&link->worker->engine->pool, MAX(request->room, request->message.length),
                       &request->chunk));
@@ -157,6 +169,15 @@ static status receive_reply(struct link *link, bool *moved)
     return OK;
 }
 
+status wire_send(struct link *link)
+{
+    bool moved = true;
+
+    for (unsigned i = 0; moved && i < STEPS_A_TURN && has_output(link); i++)
+        TRY(send_some(link, &moved));
+    return watch_set(&link->wire.watch, true, has_output(link));
+}
+
 status wire_serve(struct link *link)
 {
     struct wire *wire = &link->wire;
@@ -168,11 +189,9 @@ status wire_serve(struct link *link)
         heard(link);
     }
 
-    bool moved = true;
-    for (unsigned i = 0; moved && i < STEPS_A_TURN && has_output(link); i++)
-        TRY(send_some(link, &moved));
+    TRY(wire_send(link));
     /* One body a turn: the lanes of a band then arrive together, and its buffers are soon free. */
-    moved = true;
+    bool moved = true;
     for (unsigned i = 0; moved && i < STEPS_A_TURN && !wire->receiving; i++)
         TRY(receive_reply(link, &moved));
     if (wire->receiving)

@@ -52,6 +52,8 @@ static status ask_for_segment(struct sheaf_upload *upload, const struct parcel *
 
     TRY(MESSAGE_PUT(request, {"lease", VAL_RAW(upload->lease->id)}, {"bytes", VAL(parcel->bytes)},
                     {"runs", VAL(parcel->piece_count)}));
+    if (upload->stripe)
+        TRY(MESSAGE_PUT(request, {"stripe", VAL(upload->stripe)}));
     for (size_t i = 0; i < AVOIDED_MAX; i++) {
         if (upload->avoided[i].until > clock_steady())
             TRY(MESSAGE_APPEND(avoid, {"name", VAL(upload->avoided[i].name)}));

@@ -24,11 +24,13 @@ static status claim(struct sheaf_upload *upload, struct parcel *parcel, uint32_t
 {
     struct pending *object = upload->current;
 
-    if (!parcel->pieces || object->last_parcel != parcel->number) {
+    if (!parcel->pieces || object->last_parcel != parcel->number || upload->cut) {
         TRY(ARRAY_GROW(parcel->pieces, parcel->piece_count));
         parcel->pieces[parcel->piece_count++] =
             (struct piece){object->entry.object, upload->key, object->entry.size,
-                           .run = {.write = upload->lease->id, .block_size = upload->block_size}};
+                           .run = {.write = upload->lease->id, .block_size = upload->block_size},
+                           .lane = upload->lane};
+        upload->cut = false;
         object->last_parcel = parcel->number;
     }
     parcel->pieces[parcel->piece_count - 1].run.length += length;
@@ -77,6 +79,17 @@ status upload_append(struct sheaf_upload *upload, struct span bytes)
         bytes = (struct span){bytes.data + length, bytes.length - length};
     }
     return OK;
+}
+
+status upload_append_block(struct sheaf_upload *upload, struct span bytes, uint8_t lane)
+{
+    const struct parcel *parcel = upload->filling;
+
+    if (parcel && (parcel->piece_count == PIECES_MAX || bytes.length > SPOOL_SIZE - parcel->bytes))
+        TRY(upload_flush(upload));
+    upload->cut = true;
+    upload->lane = lane;
+    return upload_append(upload, bytes);
 }
 
 static status spool_to_end(struct sheaf_upload *upload, int fd, bool may_block)

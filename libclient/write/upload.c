@@ -134,6 +134,8 @@ static status put_object(const struct sheaf_upload *upload, json_t *message,
     struct object_key key;
 
     TRY(entry_put(message, object->path, &object->entry));
+    if (object->grows)
+        TRY(MESSAGE_PUT(message, {"grows", VAL(object->grows)}));
     if (object->conditional)
         TRY(MESSAGE_PUT(message, {"replaces", VAL_RAW(object->replaces)}));
     if (!upload->attester || object->entry.type == ENTRY_DIRECTORY)
@@ -282,6 +284,23 @@ status upload_commit_rest(struct sheaf_upload *upload)
     return OK;
 }
 
+status upload_publish(struct sheaf_upload *upload)
+{
+    size_t size = sizeof *upload->current + strlen(upload->current->path) + 1;
+    struct pending *rest = malloc(size);
+
+    if (!rest)
+        return fail_memory();
+    memcpy(rest, upload->current, size);
+    rest->grows = true;
+    status result = upload_end_object(upload);
+    free(upload->current);
+    upload->current = rest;
+    TRY(result);
+    TRY(upload_settle(upload));
+    return upload_commit_rest(upload);
+}
+
 int sheaf_upload_finish(struct sheaf_upload *finished)
 {
     AUTO(upload_discard) struct sheaf_upload *upload = finished;
@@ -299,6 +318,7 @@ void sheaf_upload_discard(struct sheaf_upload *upload)
     }
     parcel_free(&upload->filling);
     free(upload->spare_spool);
+    json_decref(upload->stripe);
     free(upload->current);
     drop_pending(upload, upload->pending_count);
     lease_release(&upload->lease);

@@ -36,6 +36,7 @@ struct pending {
     uint64_t last_parcel;
     bool conditional; /* it is wanted only in place of this object: */
     struct id replaces;
+    bool grows; /* a shorter form of it has been committed */
     STAILQ_ENTRY(pending) next;
     char path[];
 };
@@ -68,6 +69,10 @@ struct sheaf_upload {
     struct error refusal; /* of the latest server to fail */
     bool under_way;       /* a segment has been placed */
 
+    json_t *stripe; /* the servers that every segment is to lie on, or NULL */
+    bool cut;       /* the next byte begins a run, */
+    uint8_t lane;   /* in this lane: see struct piece */
+
     struct pending *current; /* being added */
     struct object_key key;
     STAILQ_HEAD(, pending) pending;
@@ -97,6 +102,8 @@ MUST_USE status upload_commit_rest(struct sheaf_upload *upload);
 MUST_USE status upload_begin_object(struct sheaf_upload *upload, const char *path,
                                     const struct sheaf_attributes *attributes);
 MUST_USE status upload_end_object(struct sheaf_upload *upload);
+/* Commits the object as far as it has come, and leaves it open. */
+MUST_USE status upload_publish(struct sheaf_upload *upload);
 /* Takes in finished parcels and commits what is ready. Waits up to `wait` ms for something to do.
  */
 MUST_USE status upload_tend(struct sheaf_upload *upload, int64_t wait);
@@ -105,6 +112,8 @@ MUST_USE status upload_outcome(struct sheaf_upload *upload, status result);
 
 /* source.c: bytes into parcels */
 MUST_USE status upload_append(struct sheaf_upload *upload, struct span bytes);
+/* As a run of its own, and within one segment if it can be. */
+MUST_USE status upload_append_block(struct sheaf_upload *upload, struct span bytes, uint8_t lane);
 MUST_USE status upload_append_fd(struct sheaf_upload *upload, int fd);
 /* Part of a regular file, read where it lies. */
 MUST_USE status upload_append_range(struct sheaf_upload *upload, int fd, const struct stat *info,

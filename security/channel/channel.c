@@ -165,6 +165,13 @@ static bool export_key(struct channel *channel, const char *label, uint8_t out[3
     return SSL_export_keying_material(channel->ssl, out, 32, label, strlen(label), NULL, 0, 0) == 1;
 }
 
+status channel_export(struct channel *channel, const char *label, struct secret *key)
+{
+    return export_key(channel, label, key->bytes)
+               ? OK
+               : fail(FAILED, "cannot derive the channel's keys");
+}
+
 status channel_handshake(struct channel *channel, bool *done)
 {
     ERR_clear_error();

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "security/channel/endpoint.h"
+#include "security/keys/secret.h"
 
 struct channel;
 
@@ -27,6 +28,9 @@ MUST_USE status channel_handshake(struct channel *channel, bool *done);
 const struct sign_public *channel_peer(const struct channel *channel);
 uint32_t channel_peer_number(const struct channel *channel);
 const struct binding *channel_binding(const struct channel *channel);
+
+/* A key of this connection's own, for one more use. */
+MUST_USE status channel_export(struct channel *channel, const char *label, struct secret *key);
 
 /* Both encrypt into the channel's own queue, which channel_flush() sends. */
 MUST_USE status channel_queue_frame(struct channel *channel, struct span frame);

@@ -133,6 +133,44 @@ cold_fio() {
     timed fio --rw=read --bs=1M --invalidate=1 --output=/dev/null shards.fio
 }
 
+lists() { "$SHEAF_BUILD/tests/bench/lists" "$1" demo/linked/tiles "${@:2}"; }
+
+race_with_lists() {
+    local full in_time late came cold warm capture packets rtp disk as_rtp=()
+    lists store
+    # shellcheck disable=SC2046 # one word for each server
+    shape lo 400 $(disk_names "$1")
+    heading "lists: 5 a second for twice what $1 x 400 Mbit/s carry, a quarter of each high"
+    read -r full in_time late < <(lists race "$link_bytes")
+    tc qdisc del dev lo root
+    verdict "$full >= 90" "tiles filled $full% of the links (target >= 90%)"
+    verdict "$in_time >= 99" "$in_time% of the high ones came before the next list (target >= 99%)"
+    verdict "$late <= 2" "at most $late of a server came after a flush was sent (target <= 2)"
+
+    forget_shards
+    read -r came cold < <(lists read)
+    forget_shards
+    lists warm >/dev/null
+    read -r came warm < <(lists read)
+    verdict "$warm == $came && $cold < $came" \
+        "of $came cold tiles $cold were cache hits, and $warm after a low request"
+
+    needs tshark
+    tshark -q -i lo -f udp -a duration:5 -w - >beam.pcap 2>tshark.log &
+    capture=$!
+    eventually grep -q 'Capture started' tshark.log
+    lists beam >/dev/null
+    wait "$capture"
+    for disk in $(disk_names "$1"); do as_rtp+=(-d "udp.port==$(port_of "$disk"),rtp"); done
+    packets=$(tshark -r - <beam.pcap 2>>tshark.log | wc -l)
+    rtp=$(tshark -r - "${as_rtp[@]}" -Y 'rtp.version == 2 && !_ws.malformed' <beam.pcap 2>>tshark.log | wc -l)
+    verdict "$rtp == $packets && $rtp > 0" "tshark reads $rtp of $packets datagrams as RTP"
+}
+
+case_lists() {
+    on_side_cluster 4 race_with_lists
+}
+
 case_cold() {
     use sheaf
     make_large

@@ -9,6 +9,7 @@ protocol_tests = \
 	tests/protocol/grant_test \
 	tests/protocol/impostor_test \
 	tests/protocol/library_test \
+	tests/protocol/lists_test \
 	tests/protocol/login_test \
 	tests/protocol/revocation_test \
 	tests/protocol/token_test
@@ -29,6 +30,7 @@ tests_protocol_custody_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_grant_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_impostor_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_library_test_LDADD = $(PROTOCOL_LIBS)
+tests_protocol_lists_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_login_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_revocation_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_stranger_test_LDADD = $(PROTOCOL_LIBS)

@@ -21,18 +21,18 @@ void probe_close(struct probe *probe)
     buffer_free(&probe->body);
 }
 
-static void send_request(struct probe *probe, const struct disk_request *request)
+void probe_send(struct probe *probe, struct disk_request request)
 {
     AUTO(buffer_free) struct buffer frame = {0};
 
-    disk_request_encode(&frame, request);
+    disk_request_encode(&frame, &request);
     ck_ok(channel_queue_frame(probe->channel, buffer_span(&frame)));
     ck_ok(exchange_flush(probe->channel, soon()));
 }
 
 void probe_show(struct probe *probe, struct span token)
 {
-    send_request(probe, &(struct disk_request){DISK_TOKEN, 0, token});
+    probe_send(probe, (struct disk_request){DISK_TOKEN, 0, token});
 }
 
 status probe_ask(struct probe *probe, struct disk_request request, uint8_t fill)
@@ -46,7 +46,7 @@ status probe_ask(struct probe *probe, struct disk_request request, uint8_t fill)
     memset(body, fill, request.length);
     if (disk_op_has_body(request.op))
         ck_ok(channel_tag_body(probe->channel, buffer_span(&probe->body), request.body_tag));
-    send_request(probe, &request);
+    probe_send(probe, request);
     for (size_t sent = 0; disk_op_has_body(request.op) && sent < request.length;) {
         ck_ok(net_wait(fd, POLLOUT, soon()));
         ck_ok(channel_send_body(probe->channel, buffer_span(&probe->body), &sent));

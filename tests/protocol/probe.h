@@ -15,6 +15,8 @@ struct probe {
 void probe_open(struct probe *probe, struct endpoint *holder, const struct plan_server *server);
 void probe_close(struct probe *probe);
 void probe_show(struct probe *probe, struct span token);
+/* Does not wait for the reply. */
+void probe_send(struct probe *probe, struct disk_request request);
 /* Returns the reply's status. A write or seal sends `request.length` bytes of `fill`. */
 status probe_ask(struct probe *probe, struct disk_request request, uint8_t fill);
 

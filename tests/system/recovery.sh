@@ -281,7 +281,8 @@ test_recovery_follows_the_longer_branch_of_a_forked_journal() {
     signal TERM disk1 disk2 manager
     cp -a "$cluster/manager/state" old
     start disk2 manager
-    for name in one two three four five six; do
+    eventually sheaf whoami
+    for name in one two three four five; do
         sheaf create "demo/$name"
     done
 
@@ -289,6 +290,7 @@ test_recovery_follows_the_longer_branch_of_a_forked_journal() {
     rm -r "$cluster/manager/state"
     mv old "$cluster/manager/state"
     start disk1 manager
+    eventually sheaf whoami
     sheaf create demo/fork
     eventually status_shows '.journal.keepers == 1'
     sleep 1 # disk1 takes the stray chapters
@@ -301,7 +303,7 @@ test_recovery_follows_the_longer_branch_of_a_forked_journal() {
     start disk2
     ends_with 0 "$recovering"
     cluster_up
-    sheaf ls demo/six
+    sheaf ls demo/five
     exits 3 sheaf ls demo/fork
 }
 

@@ -20,6 +20,7 @@ core_tests = \
 	tests/unit/core/shard_format \
 	tests/unit/core/statement \
 	tests/unit/core/text \
+	tests/unit/core/tiling \
 	tests/unit/core/token
 check_PROGRAMS += $(core_tests)
 TESTS += $(core_tests)
@@ -48,4 +49,5 @@ tests_unit_core_seal_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_shard_format_LDADD = $(DISK_TEST_LIBS)
 tests_unit_core_statement_LDADD = $(CORE_TEST_LIBS)
 tests_unit_core_text_LDADD = $(CORE_TEST_LIBS)
+tests_unit_core_tiling_LDADD = libadmin.la $(UNIT_LIBS)
 tests_unit_core_token_LDADD = $(CORE_TEST_LIBS)

@@ -6,6 +6,7 @@
 #include "common/system/log.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <sys/sendfile.h>
 #include <unistd.h>
 
@@ -30,11 +31,12 @@ static void connection_free(struct connection *connection)
     free(connection);
 }
 
-static void job_free(struct job *job)
+void job_free(struct job *job)
 {
     if (!job)
         return;
     job->connection->job_count--;
+    list_remove(job);
     scheduler_release(&job->connection->server->scheduler, job);
     pass_release(&job->pass);
     shard_release(&job->shard);
@@ -47,6 +49,9 @@ static void connection_close(struct connection *connection)
 
     TAILQ_REMOVE(connection->known ? &server->connections : &server->strangers, connection, next);
     --*(connection->known ? &server->connection_count : &server->stranger_count);
+    /* Before it counts as closed, so that the listed ones join the replies, and go with those. */
+    lists_flush(connection);
+    beam_close(connection);
     connection->closed = true;
     watch_stop(&connection->watch);
     channel_free(&connection->channel);
@@ -70,8 +75,18 @@ void job_reply(struct job *job)
     scheduler_release(&connection->server->scheduler, job);
     if (connection->writing == job)
         connection->writing = NULL;
+    job->ready = job->is_listed && job->code == OK && job->request.priority != PRIORITY_LOW;
+    if (!job->ready)
+        list_remove(job);
+    if (job->flushed) {
+        job->code = UNAVAILABLE;
+        job->detail_length = 0;
+    }
+    if (job->pass && (job->flushed || job->request.priority == PRIORITY_LOW))
+        gate_refund(job->pass, job->request.length);
     if (!connection->closed) {
-        STAILQ_INSERT_TAIL(&connection->replies, job, next);
+        if (!job->ready)
+            STAILQ_INSERT_TAIL(&connection->replies, job, next);
         watch_poke(&connection->watch);
         return;
     }
@@ -124,6 +139,10 @@ static status receive_request(struct connection *connection, bool *moved)
         request_take_token(connection, &request);
         return OK;
     }
+    if (request.op == DISK_FLUSH) {
+        lists_flush(connection);
+        return OK;
+    }
     if (request.op == DISK_ABANDON) {
         uploads_abandon(connection, &request.shard);
         return OK;
@@ -144,12 +163,14 @@ static status receive_request(struct connection *connection, bool *moved)
 
 static bool can_receive(const struct connection *connection)
 {
-    return connection->receiving ? !connection->writing : connection->job_count < JOBS_MAX;
+    return connection->receiving
+               ? !connection->writing
+               : connection->job_count < (connection->has_lists ? DISK_LISTED_MAX : JOBS_MAX);
 }
 
 static bool has_body(const struct job *job)
 {
-    return job->request.op == DISK_READ && job->code == OK;
+    return disk_reply_has_body(&job->request) && job->code == OK;
 }
 
 static void count_reply(struct tally *tally, const struct job *job)
@@ -161,12 +182,25 @@ static void count_reply(struct tally *tally, const struct job *job)
         *(has_body(job) ? &tally->read_bytes : &tally->written_bytes) += job->request.length;
 }
 
+static struct job *next_reply(const struct connection *connection)
+{
+    struct job *job = STAILQ_FIRST(&connection->replies);
+
+    if (job)
+        return job;
+    job = list_next(connection);
+    return job && !job->request.by_datagram ? job : NULL;
+}
+
 static status begin_reply(struct connection *connection)
 {
     AUTO(buffer_free) struct buffer frame = {0};
-    struct job *job = STAILQ_FIRST(&connection->replies);
+    struct job *job = next_reply(connection);
 
-    STAILQ_REMOVE_HEAD(&connection->replies, next);
+    if (job->is_listed)
+        list_remove(job);
+    else
+        STAILQ_REMOVE_HEAD(&connection->replies, next);
     connection->sending = job;
     connection->header_sent = false;
     connection->sent = 0;
@@ -174,9 +208,12 @@ static status begin_reply(struct connection *connection)
     if (has_body(job))
         job_judge(job, gate_recheck(job->pass, &job->request));
     count_reply(&connection->server->tally, job);
-    disk_reply_encode(
-        &frame, &(struct disk_reply){
-                    job->request.id, job->code, job->stale, {job->detail, job->detail_length}});
+    disk_reply_encode(&frame, &(struct disk_reply){job->request.id,
+                                                   job->code,
+                                                   job->stale,
+                                                   {job->detail, job->detail_length},
+                                                   job->flushed,
+                                                   job->cached});
     TRY(buffer_status(&frame));
     return channel_queue_frame(connection->channel, buffer_span(&frame));
 }
@@ -229,7 +266,16 @@ static status send_reply(struct connection *connection, bool *moved)
 
 static bool has_output(const struct connection *connection)
 {
-    return connection->sending || !STAILQ_EMPTY(&connection->replies);
+    return connection->sending || next_reply(connection);
+}
+
+/* A listed body is not begun before the socket has room, since until then it can be flushed. */
+static bool can_send(const struct connection *connection)
+{
+    struct pollfd socket = {channel_fd(connection->channel), POLLOUT, 0};
+    const struct job *next = connection->sending ? NULL : next_reply(connection);
+
+    return connection->sending || (next && (!next->is_listed || poll(&socket, 1, 0) != 0));
 }
 
 static status serve(struct connection *connection)
@@ -246,8 +292,9 @@ static status serve(struct connection *connection)
         if (moved)
             connection->active = clock_steady();
     }
+    beam_serve(connection);
     moved = true;
-    for (unsigned i = 0; moved && i < STEPS_A_TURN && has_output(connection); i++) {
+    for (unsigned i = 0; moved && i < STEPS_A_TURN && can_send(connection); i++) {
         moved = false;
         TRY(send_reply(connection, &moved));
     }
@@ -289,6 +336,8 @@ status connection_open(struct server *server, int fd, const struct net_address *
     connection->channel = TAKE(channel);
     connection->allowed = connection->active = clock_steady();
     STAILQ_INIT(&connection->replies);
+    for (size_t i = 0; i < COUNT_OF(connection->lists); i++)
+        TAILQ_INIT(&connection->lists[i]);
     TAILQ_INSERT_TAIL(&server->strangers, connection, next);
     server->stranger_count++;
     watch_init(&connection->watch, &server->loop, fd, on_ready, connection);

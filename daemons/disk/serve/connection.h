@@ -8,6 +8,7 @@
 enum { OPEN_SHARDS = 4, UPLOADS_MAX = 16 };
 
 struct upload;
+struct beam;
 
 /* One request, from its arrival to the last byte of its reply. */
 struct job {
@@ -20,7 +21,7 @@ struct job {
     uint32_t crc;
 
     status code;
-    bool stale;
+    bool stale, flushed, cached;
     uint8_t detail[200];
     size_t detail_length;
 
@@ -34,6 +35,10 @@ struct job {
     TAILQ_ENTRY(job) queued;
     LIST_ENTRY(job) waiting;
     bool in_service;
+
+    /* While it is part of a request list, and could still be flushed. */
+    TAILQ_ENTRY(job) listed;
+    bool is_listed, ready;
 
     STAILQ_ENTRY(job) next;
 };
@@ -64,6 +69,9 @@ struct connection {
     struct job *writing; /* has that buffer, until it is written */
 
     LIST_HEAD(, job) waiting; /* for their turn */
+    TAILQ_HEAD(job_list, job) lists[PRIORITY_LOW + 1];
+    bool has_lists;
+    struct beam *beam; /* once a read has asked for datagrams */
     STAILQ_HEAD(, job) replies;
     struct job *sending;
     bool header_sent;
@@ -81,6 +89,25 @@ void connections_close(struct server *server);
 void connection_recognise(struct connection *connection);
 /* Queues the reply, and so ends the job. */
 void job_reply(struct job *job);
+
+void job_free(struct job *job);
+
+/* lists.c orders the reads of request lists */
+
+MUST_USE status list_add(struct job *job);
+void list_remove(struct job *job);
+/* The read whose body is to go next, if it is ready. */
+struct job *list_next(const struct connection *connection);
+void lists_flush(struct connection *connection);
+
+/* beam.c sends bodies as datagrams */
+
+MUST_USE status beam_open(struct connection *connection);
+void beam_close(struct connection *connection);
+/* Sends what is due of the next bodies, and queues each one's reply after its last piece. */
+void beam_serve(struct connection *connection);
+/* Answers what has come to the server's UDP socket. */
+void beams_greet(struct server *server);
 
 /* request.c decides */
 

@@ -45,7 +45,8 @@ static void on_open(struct job *job)
             job->shard->header.length + job->shard->header.index_length)
             job_conclude(job, fail(DAMAGED, "the shard is shorter than that"));
     }
-    if (job->code != OK || shard_is_cached(job->shard, request->offset, request->length))
+    job->cached = job->code == OK && shard_is_cached(job->shard, request->offset, request->length);
+    if (job->code != OK || job->cached || job->flushed)
         job_reply(job);
     else
         job_defer(job, job->shard->disk, load, job_reply);

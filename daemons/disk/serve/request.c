@@ -1,4 +1,5 @@
 /* The way of a request: through the gate and the scheduler, to a disk's worker, and back. */
+#include "common/system/clock.h"
 #include "common/system/log.h"
 #include "daemons/disk/serve/connection.h"
 
@@ -73,7 +74,9 @@ void request_start(struct job *job)
         job_patron(job)->user_bytes += job->request.length;
     if (disk_op_has_body(job->request.op))
         job->connection->writing = job;
-    status queued = scheduler_add(&job->connection->server->scheduler, job);
+    status queued = job->request.priority != PRIORITY_NONE ? list_add(job) : OK;
+    if (queued == OK)
+        queued = scheduler_add(&job->connection->server->scheduler, job);
     if (queued != OK) {
         job_conclude(job, queued);
         job_reply(job);
@@ -125,7 +128,12 @@ static void on_loop(struct task *task)
 static void on_worker(struct task *task)
 {
     struct job *job = CONTAINER_OF(task, struct job, task);
+    int64_t began = clock_nanoseconds();
+    bool moves = job->shard || job->upload; /* and does not only look for a shard */
+
     job_conclude(job, job->work(job));
+    store_note_work(&job->connection->server->store, moves ? job->request.length : 0,
+                    clock_nanoseconds() - began);
     task->run = on_loop;
     loop_post(&job->connection->server->loop, task);
 }

@@ -257,6 +257,21 @@ struct store_state store_measure(struct store *store)
     return state;
 }
 
+/* A race here only blurs an estimate. */
+void store_note_work(struct store *store, uint32_t bytes, int64_t nanoseconds)
+{
+    store->worked_nanoseconds += (uint64_t)MAX(nanoseconds, (int64_t)0);
+    if ((store->worked_bytes += bytes) < GIB)
+        return;
+    store->worked_bytes = store->worked_bytes / 2;
+    store->worked_nanoseconds = store->worked_nanoseconds / 2;
+}
+
+uint64_t store_rate(const struct store *store)
+{
+    return store->worked_bytes * 1000000000 / (store->worked_nanoseconds + 1);
+}
+
 struct disk *store_choose(struct store *store)
 {
     struct disk *chosen = store->disks;

@@ -37,7 +37,8 @@ struct store {
     atomic_uint faults; /* counts what may have lost shards, or brought them back */
     atomic_bool
         incomplete; /* a data directory was left out, so a shard that is not found may yet exist */
-    int null_fd;    /* /dev/null */
+    _Atomic uint64_t worked_bytes, worked_nanoseconds; /* by the workers, lately */
+    int null_fd;                                       /* /dev/null */
 };
 
 /* Makes an empty directory one of this server's. Harmless on one that already is. */
@@ -62,6 +63,11 @@ struct store_state store_measure(struct store *store);
 
 /* A disk for a new shard, by chance in proportion to its free space. */
 struct disk *store_choose(struct store *store);
+
+/* A worker has waited this long for a disk to move those bytes. */
+void store_note_work(struct store *store, uint32_t bytes, int64_t nanoseconds);
+/* The bytes a second that one disk has lately given a request; 0 before any. */
+uint64_t store_rate(const struct store *store);
 
 /* Removes a file below the disk. If that fails, each store_measure() tries it again. */
 void disk_discard(struct disk *disk, const char *path);

@@ -159,6 +159,11 @@ status tree_remove(const struct tree *tree, const struct node *node)
         TRY(remove_below(tree, node->path));
     if (node->version > 0)
         TRY(db_run(tree->db, SQL("INSERT INTO retired VALUES (?1)", VAL(node->version))));
+    return tree_forget(tree, node);
+}
+
+status tree_forget(const struct tree *tree, const struct node *node)
+{
     TRY(db_run(tree->db, SQL("DELETE FROM entry WHERE dataset = ?1 AND path = ?2",
                              VAL_RAW(tree->set), VAL_PATH(node->path))));
     return add_usage(tree, -(int64_t)node->entry.size);

@@ -47,6 +47,8 @@ MUST_USE status tree_add(const struct tree *tree, const struct node *node);
 /* Takes away a node and all below it. Their versions are retired, and so outlive their readers. */
 MUST_USE status tree_remove(const struct tree *tree, const struct node *node);
 
+/* Takes away only its entry, for the caller to add again. */
+MUST_USE status tree_forget(const struct tree *tree, const struct node *node);
 MUST_USE status tree_set_attributes(const struct tree *tree, const struct node *node);
 
 /* Moves a node and all below it. `to` must be free, and every new path short enough. */

@@ -56,7 +56,9 @@ static status load_runs(struct call *call, struct rewriting *fresh, struct placi
         TRY(run_decode(buffer_span(&geometry), &fresh->runs[i]));
         fresh->pieces[i] = (struct piece){.run = fresh->runs[i], .sealed_in = &fresh->runs[i]};
         fresh->segment.bytes += fresh->runs[i].length;
-        placing->block_size = MAX(placing->block_size, fresh->runs[i].block_size);
+        placing->block_size =
+            MAX(placing->block_size, MIN(fresh->runs[i].block_size,
+                                         MAX(fresh->runs[i].length, (uint32_t)BLOCK_SIZE_MIN)));
         placing->runs = (uint32_t)++fresh->count;
     }
     return rows.result == OK && fresh->count == 0 ? fail(UNAVAILABLE, "it has died meanwhile")

@@ -144,10 +144,12 @@ status place_segment(struct sites *sites, struct placing placing, struct segment
     uint32_t limit;
     unsigned found;
 
-    segment->shape = (struct shape){layout, (uint8_t)(MIN(useful, most) + 1)};
+    segment->shape =
+        (struct shape){layout, (uint8_t)((placing.uneven ? most : MIN(useful, most)) + 1)};
     do {
         segment->shape.groups--;
-        limit = shape_lane_limit(segment->shape, segment->bytes, placing.runs, placing.block_size);
+        limit = shape_lane_limit(placing.uneven ? (struct shape){{1, 0}, 1} : segment->shape,
+                                 segment->bytes, placing.runs, placing.block_size);
         found = placement_fill(sites, segment->shape, is_ready, lane_footprint(limit), lanes);
     } while (found < layout_width(layout) && segment->shape.groups > 1);
 

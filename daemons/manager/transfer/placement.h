@@ -8,6 +8,7 @@ struct placing {
     struct layout layout;
     uint32_t runs, block_size;
     unsigned groups; /* at most; 0 for as many as the data can use */
+    bool uneven;     /* the writer places its blocks itself, so any lane may get them all */
     bool whole;      /* if not, a group may lack its last parity lanes while servers are down */
 };
 

@@ -84,6 +84,8 @@ START_TEST(a_request_with_a_field_out_of_range_is_refused)
     ck_refused_with(DISK_SEAL, shard.lane, 12);
     ck_refused_with(DISK_SEAL, shape.groups, 5);
     ck_refused_with(DISK_ABANDON, length, 1);
+    ck_refused_with(DISK_WRITE, priority, PRIORITY_HIGH);
+    ck_refused_with(DISK_READ, by_datagram, true);
 }
 END_TEST
 
@@ -94,7 +96,7 @@ START_TEST(an_unknown_request_is_refused)
     request.length = 1;
     request.op = 0;
     ck_fails(INVALID, recode(request));
-    request.op = DISK_ABANDON + 1;
+    request.op = DISK_FLUSH + 1;
     ck_fails(INVALID, recode(request));
 }
 END_TEST

@@ -80,13 +80,14 @@ static status find_commitment(struct commit *commit, const json_t *message, stru
 }
 
 /* Extents come only from this write's own runs, so a commit has no way to name another's blocks. */
-static status add_extents(struct commit *commit, const struct node *node, struct digest commitment)
+static status add_extents(struct commit *commit, const struct node *node, struct digest commitment,
+                          uint64_t from)
 {
     struct db *db = commit->call->db;
     uint64_t run;
     uint32_t length;
 
-    uint64_t start = 0;
+    uint64_t start = from;
     for (; start < node->entry.size; start += length) {
         TRY(OR_ELSE(DB_ROW(db,
                            SQL("SELECT id, length FROM run WHERE write = ?1 AND object = ?2"
@@ -100,10 +101,10 @@ static status add_extents(struct commit *commit, const struct node *node, struct
         TRY(db_run(db, SQL("INSERT INTO extent VALUES (?1, ?2, ?3, ?4, 0)", VAL(node->version),
                            VAL(start), VAL(length), VAL(run))));
     }
-    if (start != node->entry.size || start > commit->lease.allocated)
+    if (start != node->entry.size || start - from > commit->lease.allocated)
         return fail(INVALID, "the blocks of %s do not add up to its size", node->path);
-    commit->lease.allocated -= start;
-    commit->lease.reserved -= start;
+    commit->lease.allocated -= start - from;
+    commit->lease.reserved -= start - from;
     return OK;
 }
 
@@ -149,6 +150,27 @@ static status is_wanted(struct commit *commit, const json_t *message, const char
     return if_any(found);
 }
 
+/* A write may lengthen what it has committed. That takes nothing away, from readers either. */
+static status grow(struct commit *commit, struct node *node, struct digest commitment)
+{
+    struct node old = {0};
+    bool own = false;
+
+    TRY(if_any(tree_find(&commit->tree, node->path, &old)));
+    TRY(db_exists(commit->call->db,
+                  SQL("SELECT 1 FROM extent JOIN run ON run.id = extent.run"
+                      " WHERE version = ?1 AND extent.start = 0 AND write = ?2 AND object = ?3",
+                      VAL(old.version), VAL_RAW(commit->lease.id), VAL_RAW(node->entry.object)),
+                  &own));
+    if (!own || node->entry.type != old.entry.type)
+        return fail(CONFLICT, "%s was moved, removed or replaced while it was being written",
+                    dataset_name(&commit->lease.set, node->path).text);
+    node->version = old.version;
+    TRY(add_extents(commit, node, commitment, old.entry.size));
+    TRY(tree_forget(&commit->tree, &old));
+    return tree_add(&commit->tree, node);
+}
+
 static status commit_object(struct commit *commit, const json_t *message, uint64_t version)
 {
     struct node node = {0};
@@ -168,7 +190,9 @@ static status commit_object(struct commit *commit, const json_t *message, uint64
         node.version = node.entry.size > 0 ? version : 0;
         node.epoch = commit->lease.epoch;
         TRY(find_commitment(commit, message, &node, &commitment));
-        TRY(add_extents(commit, &node, commitment));
+        if (json_object_get(message, "grows"))
+            return grow(commit, &node, commitment);
+        TRY(add_extents(commit, &node, commitment, 0));
     }
     TRY(put_in_place(commit, &node));
     return audit_object(commit->call, commit->call->object);

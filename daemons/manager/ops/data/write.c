@@ -1,6 +1,7 @@
 /* The first phase of a write: reserve quota, place segments, and take their receipts. */
 #include "common/base/text.h"
 #include "daemons/manager/ops/ops.h"
+#include "daemons/manager/presence.h"
 #include "daemons/manager/transfer/placement.h"
 #include "daemons/manager/transfer/plan.h"
 #include "daemons/manager/transfer/receipts.h"
@@ -21,6 +22,26 @@ static status check_room(struct call *call, const struct dataset *set, uint64_t 
     return placement_check(&sites, set->layout, bytes);
 }
 
+/* For a writer that places its own blocks: the widest stripe that it could have now. */
+static status put_stripe(struct call *call, const struct lease *lease)
+{
+    AUTO(sites_free) struct sites sites = {0};
+    struct segment trial = {.bytes = 1};
+    json_t *lanes = message_array(call->reply, "stripe");
+
+    TRY(sites_load(call, &lease->set, &sites));
+    TRY(place_segment(
+        &sites, (struct placing){lease->set.layout, 1, lease->block_size, .uneven = true}, &trial));
+    for (unsigned lane = 0; lane < shape_lanes(trial.shape); lane++) {
+        const struct presence *up = presence_find(call->manager, trial.disks[lane]);
+        bool data = lane % layout_width(trial.shape.layout) < trial.shape.layout.data;
+        TRY(MESSAGE_APPEND(lanes, {"name", VAL(trial.disks[lane])}, {"data", VAL(data)},
+                           {"disks", VAL(up ? up->disks : 0)},
+                           {"rate", VAL(up ? up->disk_rate : 0)}));
+    }
+    return OK;
+}
+
 status op_write_begin(struct call *call)
 {
     struct lease lease = {.writes = true};
@@ -28,9 +49,10 @@ status op_write_begin(struct call *call)
     struct node existing;
     struct public_key key;
     uint64_t bytes;
+    bool in_blocks = false;
 
     TRY(dataset_requested_path(call, &lease.set, lease.path));
-    TRY(MESSAGE_GET(call->request, {"bytes", INTO(bytes)}));
+    TRY(MESSAGE_GET(call->request, {"bytes", INTO(bytes)}, {"blocks", INTO(in_blocks), OPTIONAL}));
     TRY(access_open(&access, call, &lease.set));
     TRY(access_require(&access, RIGHT_WRITE, lease.path));
     /* The commit decides this too, but only after all the data has been sent. */
@@ -46,7 +68,9 @@ status op_write_begin(struct call *call)
         TRY(lease_begin(call, &lease));
     struct reservation reservation = {.block_size = lease.set.block_size};
     TRY(if_any(reservation_find(call, &lease, &reservation)));
-    lease.block_size = reservation.block_size;
+    lease.block_size = in_blocks ? BLOCK_SIZE_MAX : reservation.block_size;
+    if (in_blocks)
+        TRY(put_stripe(call, &lease));
     TRY(lease_reserve(call, &lease, MAX(bytes, lease.allocated)));
     TRY(check_room(call, &lease.set, lease.reserved - lease.allocated));
     TRY(dataset_public_key(call, &lease.set, lease.epoch, &key));
@@ -103,6 +127,28 @@ static status drop_earlier_try(struct call *call, struct lease *lease, struct id
     return drop_segment(call, lease, &earlier);
 }
 
+/* In the order of "stripe", so that every segment of the write has its lanes on the same servers.
+ */
+static status follow_stripe(struct call *call, struct sites *sites, struct placing *placing)
+{
+    json_t *lanes;
+
+    if (!json_object_get(call->request, "stripe"))
+        return OK;
+    TRY(message_list(call->request, "stripe", LANES_MAX, &lanes));
+    for (size_t i = 0; i < json_array_size(lanes); i++) {
+        char name[NAME_SIZE];
+        TRY(MESSAGE_GET(json_array_get(lanes, i), {"name", INTO_TEXT(name)}));
+        struct site *site = sites_find(sites, name);
+        if (site && !site->draining)
+            site->rank = (double)UINT32_MAX * (double)(2 * (size_t)LANES_MAX - i);
+    }
+    placing->groups =
+        (unsigned)MIN(MAX(json_array_size(lanes) / layout_width(placing->layout), (size_t)1),
+                      placement_most_groups(placing->layout));
+    return OK;
+}
+
 /* Servers that the write has booked come first, and those that failed it not at all. */
 static status place(struct call *call, const struct lease *lease, uint32_t runs,
                     const json_t *avoid, struct segment *segment)
@@ -124,10 +170,12 @@ static status place(struct call *call, const struct lease *lease, uint32_t runs,
         TRY(reservation_rate(call, &reservation.id, sites.items[i].name, &booked));
         sites.items[i].rank += booked > 0 ? UINT32_MAX : 0;
     }
+    struct placing placing = {lease->set.layout, runs, lease->block_size, reservation.groups};
+    if (reservation.groups == 0)
+        TRY(follow_stripe(call, &sites, &placing));
+    placing.uneven |= json_object_get(call->request, "stripe") != NULL;
     sites_sort(&sites);
-    return place_segment(
-        &sites, (struct placing){lease->set.layout, runs, lease->block_size, reservation.groups},
-        segment);
+    return place_segment(&sites, placing, segment);
 }
 
 status op_segment_add(struct call *call)

@@ -77,7 +77,8 @@ static status take_state(struct call *call, struct presence *presence)
 
     TRY(MESSAGE_GET(call->request, {"run", INTO_RAW(run)},
                     {"failed_disks", INTO(presence->failed_disks)},
-                    {"writable", INTO(presence->writable)}, {"user_bytes", INTO(user_bytes)}));
+                    {"writable", INTO(presence->writable)}, {"disks", INTO(presence->disks)},
+                    {"disk_rate", INTO(presence->disk_rate)}, {"user_bytes", INTO(user_bytes)}));
     if (user_bytes > 0)
         call->manager->users_busy_until = clock_steady() + BUSY_FOR;
     TRY(db_exists(call->db,
