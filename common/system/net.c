@@ -82,11 +82,16 @@ static bool set_option(int fd, int level, int name, int value)
     return setsockopt(fd, level, name, &value, sizeof value) == 0;
 }
 
+/* Only loopback has larger ones, and there a window smaller than one stalls its sender for 200 ms.
+ */
+enum { SEGMENT_MAX = 16000 };
+
 /* Keep-alives notice a vanished host within about a minute. Accepted sockets inherit all this. */
 static status open_socket(const struct net_address *address, int *fd)
 {
     *fd = socket(address->storage.ss_family, SOCK_STREAM | SOCKET_FLAGS, 0);
     if (*fd >= 0 && set_option(*fd, IPPROTO_TCP, TCP_NODELAY, 1) &&
+        set_option(*fd, IPPROTO_TCP, TCP_MAXSEG, SEGMENT_MAX) &&
         set_option(*fd, SOL_SOCKET, SO_KEEPALIVE, 1) &&
         set_option(*fd, IPPROTO_TCP, TCP_KEEPIDLE, 30) &&
         set_option(*fd, IPPROTO_TCP, TCP_KEEPINTVL, 10) &&
@@ -143,6 +148,9 @@ status net_datagrams(const struct net_address *address, bool serve, int *fd)
 void net_keep_queue_short(int fd)
 {
     ignore(set_option(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, 32 << 10)); /* it is only less prompt */
+    /* Nearby, more than this can only be queued in the network, where nothing recalls it. */
+    if (net_round_trip(fd) == 0)
+        ignore(set_option(fd, SOL_SOCKET, SO_SNDBUF, 64 << 10));
 }
 
 uint64_t net_bytes_acknowledged(int fd)
@@ -150,6 +158,25 @@ uint64_t net_bytes_acknowledged(int fd)
     struct tcp_info info = {0};
     socklen_t length = sizeof info;
     return getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &length) == 0 ? info.tcpi_bytes_acked : 0;
+}
+
+int64_t net_round_trip(int fd)
+{
+    struct tcp_info info = {0};
+    socklen_t length = sizeof info;
+    bool known = getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &length) == 0 &&
+                 info.tcpi_min_rtt < UINT32_MAX;
+    return known ? info.tcpi_min_rtt / 1000 : 0;
+}
+
+void net_expect_bulk(int fd)
+{
+    char name[16] = "";
+
+    if (getsockopt(fd, IPPROTO_TCP, TCP_CONGESTION, name, &(socklen_t){sizeof name - 1}) == 0 &&
+        strcmp(name, "bbr") == 0 && net_round_trip(fd) == 0)
+        ignore(
+            setsockopt(fd, IPPROTO_TCP, TCP_CONGESTION, "reno", 4)); /* which is always allowed */
 }
 
 status net_wait(int fd, short events, struct patience patience)

@@ -48,3 +48,8 @@ struct patience {
 
 /* Waits for poll `events` on `fd`: UNAVAILABLE at the deadline, or INTERRUPTED. */
 MUST_USE status net_wait(int fd, short events, struct patience patience);
+
+/* The least that TCP has seen, in whole milliseconds. */
+int64_t net_round_trip(int fd);
+/* Below a millisecond of round trip, BBR's pacing costs more than it gives, and is turned off. */
+void net_expect_bulk(int fd);

@@ -24,8 +24,9 @@ struct worker {
 
 /* Thread-safe. Workers start when they are first needed. */
 struct engine {
-    struct endpoint *endpoint; /* borrowed; its key is the holder of the tokens */
-    uint64_t datagram_rate;    /* from each server, for the reads that ask for datagrams */
+    struct endpoint *endpoint;  /* borrowed; its key is the holder of the tokens */
+    uint64_t datagram_rate;     /* from each server, for the reads that ask for datagrams */
+    _Atomic int64_t round_trip; /* to the farthest server so far, when nothing is queued */
     struct chunk_pool pool;
     unsigned worker_count;
     struct worker workers[WORKERS_MAX];

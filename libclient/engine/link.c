@@ -11,7 +11,8 @@ enum {
     PROGRESS_AT_LEAST = 16 << 10,
     SYNC_WITHIN = MINUTE,
     POOR_FOR = 2 * SECOND,
-    LATE_AT_LEAST = 80,
+    SLOW_AT_LEAST = 10,
+    LATE_AT_LEAST = 60,
     LATE_UNKNOWN = 150,         /* with no other server to compare with */
     LATE_RESERVED = 2 * SECOND, /* a server with requests waiting says so every second */
     LATE_FACTOR = 4,
@@ -42,6 +43,32 @@ void request_move(struct request *request, int state)
     TAILQ_INSERT_TAIL(&request->link->lists[state], request, next);
 }
 
+/* Slowness is relative, so that a slow network or a busy client blames nobody. 0 if unknown. */
+static int64_t best_of_the_others(const struct link *link)
+{
+    const struct link *other;
+    int64_t best = 0;
+
+    LIST_FOREACH (other, &link->worker->links, next) {
+        if (other != link && other->latency > 0 && (best == 0 || other->latency < best))
+            best = other->latency;
+    }
+    return best;
+}
+
+/* A server that is never late enough to be given up on can still set the pace of all. */
+static void note_latency(const struct request *request, int64_t now)
+{
+    struct link *link = request->link;
+    int64_t took = now - request->submitted + 1;
+    int64_t best = best_of_the_others(link);
+
+    link->latency = link->latency == 0 ? took : (link->latency + took) / 2;
+    if (best > 0 && request->server->reserved == 0 &&
+        MIN(took, link->latency) > MAX(LATE_FACTOR * best, (int64_t)SLOW_AT_LEAST))
+        link->poor_until = now + POOR_FOR;
+}
+
 void request_answer(struct request *request, const struct disk_reply *reply)
 {
     struct link *link = request->link;
@@ -68,10 +95,8 @@ void request_answer(struct request *request, const struct disk_reply *reply)
         request->missing_at = now + DATAGRAMS_TRAIL;
         return;
     }
-    if (request->message.op == DISK_READ && !request->message.priority && request->refusals == 0) {
-        int64_t took = now - request->submitted + 1;
-        link->latency = link->latency == 0 ? took : (3 * link->latency + took + 3) / 4;
-    }
+    if (request->message.op == DISK_READ && !request->message.priority && request->refusals == 0)
+        note_latency(request, now);
     request_end(request, OK);
 }
 
@@ -311,17 +336,10 @@ void links_flush(struct worker *worker)
     }
 }
 
-/* Lateness is relative, so that a slow network or a busy client blames nobody. */
 static int64_t late_after(const struct link *link)
 {
-    const struct link *other;
-    int64_t best = INT64_MAX;
-
-    LIST_FOREACH (other, &link->worker->links, next) {
-        if (other != link && other->latency > 0)
-            best = MIN(best, other->latency);
-    }
-    return best == INT64_MAX ? LATE_UNKNOWN : MAX(LATE_FACTOR * best, (int64_t)LATE_AT_LEAST);
+    int64_t best = best_of_the_others(link);
+    return best == 0 ? LATE_UNKNOWN : MAX(LATE_FACTOR * best, (int64_t)LATE_AT_LEAST);
 }
 
 static bool is_silent(const struct link *link, const struct plan_server *server, int64_t now)

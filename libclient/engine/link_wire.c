@@ -178,6 +178,15 @@ status wire_send(struct link *link)
     return watch_set(&link->wire.watch, true, has_output(link));
 }
 
+static void note_round_trip(const struct link *link)
+{
+    struct engine *engine = link->worker->engine;
+    int64_t round_trip = net_round_trip(channel_fd(link->wire.channel));
+
+    LOCKED(&engine->lock);
+    engine->round_trip = MAX((int64_t)engine->round_trip, round_trip);
+}
+
 status wire_serve(struct link *link)
 {
     struct wire *wire = &link->wire;
@@ -187,6 +196,8 @@ status wire_serve(struct link *link)
         if (!wire->shaken)
             return watch_set(&wire->watch, true, channel_queued(wire->channel) > 0);
         heard(link);
+        note_round_trip(link);
+        net_expect_bulk(channel_fd(wire->channel));
     }
 
     TRY(wire_send(link));

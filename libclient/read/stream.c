@@ -4,7 +4,11 @@
 #include "libclient/engine/band.h"
 
 enum {
+    WINDOW_LEAST = 2 << 20,
+    WINDOW_NEAR = 8 << 20, /* what the processor's cache holds */
+    WINDOW_A_MILLISECOND = 4 << 20,
     WINDOW_MAX = 32 << 20,
+    QUEUE_TIME = 100, /* for disks and busy servers, beside the round trips */
     BATCHES_MAX = 256,
     BATCH_CUTS_MAX = 2048,
     ZEROS_SIZE = 64 << 10,
@@ -28,6 +32,7 @@ struct batch {
     struct page *page, *detail;
     struct band *band; /* NULL if no cut needs a block */
     size_t cost;
+    int64_t started_at; /* on clock_nanoseconds() */
     struct cut *cuts;
     size_t cut_count, delivered;
     STAILQ_ENTRY(batch) next;
@@ -87,7 +92,8 @@ static size_t band_limit(const struct stream *stream)
 {
     const struct plan *plan = plan_of(stream);
     uint64_t rate = plan->reserved > 0 ? plan->reserved : plan->rate;
-    return rate > 0 ? MIN(stream->window, rate / BANDS_A_SECOND) : stream->window;
+    size_t half = stream->window / 2 + 1;
+    return rate > 0 ? MIN(half, rate / BANDS_A_SECOND) : half;
 }
 
 /* Gives the cut its block, or leaves it empty if that belongs in another band. */
@@ -186,6 +192,7 @@ static status add_batch(struct stream *stream)
     for (bool added = true; added && planned(stream) && stream->detail == batch->detail &&
                             batch->cut_count < BATCH_CUTS_MAX;)
         TRY(add_cut(stream, batch, &added));
+    batch->started_at = clock_nanoseconds();
     if (batch->band)
         TRY(start_band(stream, batch->band));
     /* A batch keeps its page, so even one without blocks takes its share of the window. */
@@ -297,6 +304,26 @@ static status await_cut(struct stream *stream, struct batch **ready)
     }
 }
 
+/*
+ * Only distance and disks need a large window. Else its buffers fall out of the cache, and what
+ * the client cannot take yet waits in sockets, whose memory all clients share.
+ */
+static void size_window(struct stream *stream, const struct batch *batch)
+{
+    const struct band *band = batch->band;
+    int64_t round_trip = stream->session->engine.round_trip;
+    int64_t took = band ? (band->ended_at - batch->started_at) / 1000000 : 0;
+    size_t most =
+        band && band->from_disk
+            ? WINDOW_MAX
+            : (size_t)MIN(WINDOW_NEAR + round_trip * WINDOW_A_MILLISECOND, (int64_t)WINDOW_MAX);
+
+    if (took <= QUEUE_TIME + 3 * round_trip && stream->window <= most)
+        stream->window = MIN(stream->window + batch->cost, most);
+    else if (stream->window > WINDOW_LEAST)
+        stream->window -= MIN(batch->cost / 2, stream->window - WINDOW_LEAST);
+}
+
 status stream_next(struct stream *stream, struct slice *slice)
 {
     static const uint8_t zeros[ZEROS_SIZE];
@@ -304,7 +331,7 @@ status stream_next(struct stream *stream, struct slice *slice)
 
     *slice = (struct slice){0};
     if (batch && batch->delivered == batch->cut_count) {
-        stream->window = MIN(stream->window + batch->cost, (size_t)WINDOW_MAX);
+        size_window(stream, batch);
         drop_first(stream);
     }
     TRY(await_cut(stream, &batch));
@@ -325,7 +352,7 @@ static status prepare(struct stream *stream, struct sheaf *session, const char *
     stream->session = session;
     stream->position = from;
     stream->end = to;
-    stream->window = WINDOW_MAX;
+    stream->window = WINDOW_NEAR;
     STAILQ_INIT(&stream->batches);
     return object_name_parse_in_set(name, &stream->name);
 }

@@ -158,7 +158,7 @@ race_with_lists() {
     needs tshark
     tshark -q -i lo -f udp -a duration:5 -w - >beam.pcap 2>tshark.log &
     capture=$!
-    eventually grep -q 'Capture started' tshark.log
+    eventually grep -qs 'Capture started' tshark.log
     lists beam >/dev/null
     wait "$capture"
     for disk in $(disk_names "$1"); do as_rtp+=(-d "udp.port==$(port_of "$disk"),rtp"); done
@@ -204,20 +204,15 @@ case_slowed() {
     target slowed '>=' 0.7 healthy
 }
 
-# crowd CLIENTS: they share out eight readings of the object, and each notes how long it took.
+# crowd CLIENTS: each reads the whole object, and notes how long it took.
 crowd() {
-    local i part=$((8 * size / $1)) pids=()
+    local i pids=()
     rm -f took
     for ((i = 0; i < $1; i++)); do
-        command time -a -o took -f %e sheaf get --offset $((i * part % size)) --length "$part" \
-            demo/files/bench/large /dev/null &
+        command time -a -o took -f %e sheaf get demo/files/bench/large /dev/null &
         pids+=($!)
     done
     for i in "${pids[@]}"; do wait "$i"; done
-}
-
-eight_gets() {
-    for _ in {1..8}; do sheaf_get large /dev/null; done
 }
 
 peak_of() {
@@ -227,11 +222,12 @@ peak_of() {
 case_crowd() {
     use sheaf
     make_large
-    sheaf_put large large
-    heading "crowd: $((8 * size >> 20)) MiB in all, each client's start and login included"
-    enter one 'one client' timed eight_gets
+    heading "crowd: get of $((size >> 20)) MiB by one client"
+    enter one 'one client' get_file sheaf large
+    race MB/s "$size"
+    heading "crowd: the same by each of 256, in one round"
     enter many '256 clients at once' timed crowd 256
-    rounds=3 race MB/s $((8 * size))
+    first_round=1 rounds=1 race MB/s $((256 * size))
     target many '>=' 0.7 one
     echo "    all 256 finished: the quickest in $(sort -n took | head -n 1) s," \
         "the slowest in $(sort -n took | tail -n 1) s"

@@ -15,6 +15,7 @@ enum {
     STRANGERS_MAX = 1024,
     JOBS_MAX = 64,     /* past this a connection's requests wait in its socket */
     STEPS_A_TURN = 16, /* then other connections have theirs */
+    BULK = 256 << 10,
     TLS_PIECE = 64 << 10,
     STRANGER_TIME = 10 * SECOND,
     IDLE_TIME = 2 * SECOND,
@@ -252,6 +253,10 @@ static status send_reply(struct connection *connection, bool *moved)
         if (channel_queued(connection->channel) > 0)
             return OK;
         connection->header_sent = true;
+    }
+    if (length >= BULK && !connection->has_lists && !connection->has_bulk) {
+        connection->has_bulk = true;
+        net_expect_bulk(channel_fd(connection->channel));
     }
     if (before < length)
         TRY(send_body(connection, job));

@@ -70,7 +70,7 @@ struct connection {
 
     LIST_HEAD(, job) waiting; /* for their turn */
     TAILQ_HEAD(job_list, job) lists[PRIORITY_LOW + 1];
-    bool has_lists;
+    bool has_lists, has_bulk;
     struct beam *beam; /* once a read has asked for datagrams */
     STAILQ_HEAD(, job) replies;
     struct job *sending;
