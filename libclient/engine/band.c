@@ -39,9 +39,12 @@ static void step_all(struct band *band, status (*step)(struct fetch *fetch))
     band_review(band, result);
 }
 
-static void on_tick(evutil_socket_t fd, short what, void *band)
+static void on_tick(evutil_socket_t fd, short what, void *argument)
 {
+    struct band *band = argument;
+
     (void)fd, (void)what;
+    ignore(timer_set(&band->ticker, links_tick(band->transfer.worker, TICK))); /* or as before */
     step_all(band, fetch_tick);
 }
 
@@ -57,7 +60,7 @@ static void begin(struct transfer *transfer)
     struct band *band = CONTAINER_OF(transfer, struct band, transfer);
 
     event_assign(&band->ticker, transfer->worker->loop.base, -1, EV_PERSIST, on_tick, band);
-    status result = timer_set(&band->ticker, TICK);
+    status result = timer_set(&band->ticker, links_tick(transfer->worker, TICK));
     if (result == OK)
         step_all(band, fetch_attempt);
     else

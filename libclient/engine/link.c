@@ -5,6 +5,7 @@
 
 enum {
     TICK = 10,
+    TICK_MAX = 500,
     CONNECT_WITHIN = 5 * SECOND,
     ANSWER_WITHIN = 10 * SECOND,
     ALL_ANSWER_WITHIN = 30 * SECOND,
@@ -44,13 +45,13 @@ void request_move(struct request *request, int state)
 }
 
 /* Slowness is relative, so that a slow network or a busy client blames nobody. 0 if unknown. */
-static int64_t best_of_the_others(const struct link *link)
+static int64_t best_latency(const struct worker *worker, const struct link *except)
 {
     const struct link *other;
     int64_t best = 0;
 
-    LIST_FOREACH (other, &link->worker->links, next) {
-        if (other != link && other->latency > 0 && (best == 0 || other->latency < best))
+    LIST_FOREACH (other, &worker->links, next) {
+        if (other != except && other->latency > 0 && (best == 0 || other->latency < best))
             best = other->latency;
     }
     return best;
@@ -61,7 +62,7 @@ static void note_latency(const struct request *request, int64_t now)
 {
     struct link *link = request->link;
     int64_t took = now - request->submitted + 1;
-    int64_t best = best_of_the_others(link);
+    int64_t best = best_latency(link->worker, link);
 
     link->latency = link->latency == 0 ? took : (link->latency + took) / 2;
     if (best > 0 && request->server->reserved == 0 &&
@@ -230,6 +231,11 @@ static status tend(struct link *link, int64_t now)
     return OK;
 }
 
+int64_t links_tick(const struct worker *worker, int64_t least)
+{
+    return MIN(MAX(best_latency(worker, NULL), least), (int64_t)TICK_MAX);
+}
+
 static void on_tick(evutil_socket_t fd, short what, void *argument)
 {
     struct link *link = argument;
@@ -240,6 +246,8 @@ static void on_tick(evutil_socket_t fd, short what, void *argument)
     if (link->waiting_since == 0 && TAILQ_EMPTY(&link->lists[REQUEST_QUEUED]) &&
         TAILQ_EMPTY(&link->lists[REQUEST_PARKED]))
         event_del(&link->ticker);
+    else
+        ignore(timer_set(&link->ticker, links_tick(link->worker, TICK))); /* or as before */
 }
 
 static struct link *find_link(struct worker *worker, const struct plan_server *server)
@@ -338,7 +346,7 @@ void links_flush(struct worker *worker)
 
 static int64_t late_after(const struct link *link)
 {
-    int64_t best = best_of_the_others(link);
+    int64_t best = best_latency(link->worker, link);
     return best == 0 ? LATE_UNKNOWN : MAX(LATE_FACTOR * best, (int64_t)LATE_AT_LEAST);
 }
 

@@ -61,3 +61,6 @@ struct standing {
 struct standing link_standing(struct worker *worker, const struct plan_server *server);
 
 void links_close(struct worker *worker);
+
+/* How often it is worth looking for late requests: seldom, where even the best are slow. */
+int64_t links_tick(const struct worker *worker, int64_t least);

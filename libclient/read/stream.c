@@ -4,7 +4,7 @@
 #include "libclient/engine/band.h"
 
 enum {
-    WINDOW_LEAST = 2 << 20,
+    WINDOW_LEAST = 4 << 20,
     WINDOW_NEAR = 8 << 20, /* what the processor's cache holds */
     WINDOW_A_MILLISECOND = 4 << 20,
     WINDOW_MAX = 32 << 20,
