@@ -61,9 +61,32 @@ bin_sheaf_admin_SOURCES = \
 	admin/sheaf-admin/upkeep.c \
 	admin/sheaf-admin/verbs.h
 
+bin_PROGRAMS += bin/sheaf-lab
+bin_sheaf_lab_LDADD = libadmin.la libagent.la
+bin_sheaf_lab_SOURCES = \
+	admin/lab/export.c \
+	admin/lab/lifelines.c \
+	admin/lab/load.c \
+	admin/lab/log.c admin/lab/log.h \
+	admin/lab/main.c \
+	admin/lab/model.c admin/lab/model.h \
+	admin/lab/plan.c \
+	admin/lab/probe.c \
+	admin/lab/simulate.c \
+	admin/lab/story.c admin/lab/story.h \
+	admin/lab/summary.c \
+	admin/lab/verbs.h \
+	admin/lab/watch.c admin/lab/watch.h
+lab_export = admin/lab/export.$(OBJEXT)
+$(lab_export): admin/lab/page.html
+EXTRA_DIST += admin/lab/page.html
+modeldir = $(docdir)/examples/models
+dist_model_DATA = admin/lab/models/shaped.json admin/lab/models/swift.json \
+	admin/lab/models/thousand.json
+
 # bash-completion looks for a file by the name of the command.
 bashcompletiondir = $(datadir)/bash-completion/completions
-bashcompletion_DATA = admin/completion/sheaf admin/completion/sheaf-admin
+bashcompletion_DATA = admin/completion/sheaf admin/completion/sheaf-admin admin/completion/sheaf-lab
 zshcompletiondir = $(datadir)/zsh/site-functions
 dist_zshcompletion_DATA = admin/completion/_sheaf
 EXTRA_DIST += admin/completion/sheaf.bash

@@ -20,6 +20,7 @@ libcommon_la_SOURCES = \
 	common/system/loop.c common/system/loop.h \
 	common/system/net.c common/system/net.h \
 	common/system/pace.h \
-	common/system/thread.c common/system/thread.h
+	common/system/thread.c common/system/thread.h \
+	common/system/trace.c common/system/trace.h
 
 include common/config/build.mk

@@ -23,6 +23,7 @@ libclient_la_SOURCES = \
 	libclient/engine/link.c libclient/engine/link.h \
 	libclient/engine/link_datagram.c \
 	libclient/engine/link_private.h \
+	libclient/engine/link_trace.c \
 	libclient/engine/link_wire.c \
 	libclient/engine/plan.c libclient/engine/plan.h \
 	libclient/engine/store.c libclient/engine/store.h \

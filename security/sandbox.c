@@ -58,13 +58,14 @@ static const char *const system_files[] = {
     "/dev/urandom",
 };
 
+static const char calls_by_path[] =
+    "open openat mkdir mkdirat rename renameat renameat2 link linkat unlink unlinkat";
+
 static const char allowed_calls[] =
     "read readv pread64 preadv preadv2 write writev pwrite64 pwritev lseek _llseek sendfile "
-    "sendfile64 "
-    "open openat close dup fcntl fcntl64 flock getdents64 getcwd readlink readlinkat "
+    "sendfile64 close dup fcntl fcntl64 flock getdents64 getcwd readlink readlinkat "
     "stat lstat fstat stat64 lstat64 fstat64 newfstatat fstatat64 statx statfs fstatfs fstatfs64 "
-    "access faccessat faccessat2 mkdir mkdirat rename renameat renameat2 link linkat unlink "
-    "unlinkat "
+    "access faccessat faccessat2 "
     "fsync fdatasync sync_file_range sync_file_range2 ftruncate ftruncate64 fallocate fadvise64 "
     "fchmod fchown "
     "accept4 connect shutdown getsockopt setsockopt getsockname getpeername "
@@ -235,7 +236,8 @@ static status filter_calls(const struct sandbox *sandbox)
     if (!filter || !allow_calls(filter, allowed_calls) ||
         seccomp_rule_add(filter, SCMP_ACT_ALLOW,
                          SYS_landlock_create_ruleset + CACHESTAT_AFTER_LANDLOCK, 0) != 0 ||
-        (!sandbox->offline && (!allow_if(filter, SCMP_SYS(socket), UINT32_MAX, AF_INET) ||
+        (!sandbox->offline && (!allow_calls(filter, calls_by_path) ||
+                               !allow_if(filter, SCMP_SYS(socket), UINT32_MAX, AF_INET) ||
                                !allow_if(filter, SCMP_SYS(socket), UINT32_MAX, AF_INET6))) ||
         (sandbox->local_sockets && !allow_if(filter, SCMP_SYS(socket), UINT32_MAX, AF_UNIX)) ||
         !allow_if(filter, SCMP_SYS(tgkill), UINT32_MAX, (uint64_t)getpid()) ||
@@ -249,9 +251,9 @@ static status filter_calls(const struct sandbox *sandbox)
 
 status sandbox_enter(struct sandbox *sandbox)
 {
-    if (sandbox->rules < 0)
+    if (sandbox->rules < 0 && !sandbox->offline)
         log_event("this kernel has no Landlock, so files are guarded by their permissions alone");
-    else if (syscall(SYS_landlock_restrict_self, sandbox->rules, 0) != 0)
+    if (sandbox->rules >= 0 && syscall(SYS_landlock_restrict_self, sandbox->rules, 0) != 0)
         return fail(FAILED, "cannot enter Landlock: %m");
     return filter_calls(sandbox);
 }

@@ -23,7 +23,7 @@ struct sandbox {
     int rules; /* -1 on a kernel without Landlock */
     uint64_t handled;
     bool local_sockets; /* it may connect to Unix sockets too */
-    bool offline;       /* it may open no socket at all */
+    bool offline;       /* it may open no socket and no file at all */
 };
 
 MUST_USE status sandbox_begin(struct sandbox *sandbox);

@@ -16,6 +16,7 @@ system_tests = \
 	tests/system/on_postgres.sh \
 	tests/system/managers.sh \
 	tests/system/recovery.sh \
+	tests/system/lab.sh \
 	tests/system/trees.sh \
 	tests/system/sizes.sh \
 	tests/system/redundancy.sh \
@@ -64,7 +65,7 @@ EXTRA_DIST += bootstrap .clang-format .clang-tidy \
 	tests/bench/flows.sh tests/bench/links.sh tests/bench/scale.sh \
 	tests/lint/analyser.sh tests/lint/interface.sh tests/lint/style.sh \
 	$(system_tests) tests/system/cluster.sh tests/system/large.sh \
-	tests/system/rights.sh tests/system/skew.c tests/system/upkeep.sh tests/system/terms.sh \
+	tests/system/rights.sh tests/system/drag.c tests/system/skew.c tests/system/upkeep.sh tests/system/terms.sh \
 	tests/system/postgres.sh tests/hosts.sh tests/hosts/follow tests/hosts/systemctl \
 	tests/unit/unit.h
 

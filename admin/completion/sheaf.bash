@@ -24,4 +24,4 @@ _sheaf() {
     done < <("${1/#\~\//$HOME/}" --complete "${words[@]:1}" 2>/dev/null)
 }
 
-complete -F _sheaf sheaf sheaf-admin
+complete -F _sheaf sheaf sheaf-admin sheaf-lab

@@ -11,6 +11,7 @@
 #include <signal.h>
 #include <spawn.h>
 #include <sys/mman.h>
+#include <sys/statvfs.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -80,7 +81,12 @@ status scratch_open(uint64_t size, int *fd)
     const char *directory = chosen && *chosen ? chosen : "/var/tmp";
 
     *fd = open(directory, O_TMPFILE | O_EXCL | O_RDWR | O_CLOEXEC, 0600);
-    if (*fd < 0 || (size > 0 && fallocate(*fd, 0, 0, (off_t)size) != 0 && errno != EOPNOTSUPP))
+    /* Nothing is taken yet, since the size is only what a file claims. */
+    struct statvfs room;
+    bool known = *fd >= 0 && fstatvfs(*fd, &room) == 0;
+    if (known)
+        errno = ENOSPC;
+    if (!known || size / room.f_frsize > room.f_bavail)
         return fail(FAILED, "cannot keep %s of pixels in %s: %m; set TMPDIR to another place",
                     size_text(size).text, directory);
     return OK;

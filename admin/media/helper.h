@@ -27,5 +27,5 @@ MUST_USE status helper_finish(struct helper *helper);
 /* For AUTO. */
 void helper_stop(struct helper *helper);
 
-/* A file of that size without a name, in $TMPDIR or /var/tmp. */
+/* A file without a name, with room for that size, in $TMPDIR or /var/tmp. */
 MUST_USE status scratch_open(uint64_t size, int *fd);

@@ -3,7 +3,7 @@
 
 #include "libclient/sheaf.h"
 
-enum { MARKER = 0xff, RESTART_0 = 0xd0, START = 0xd8, END = 0xd9, TEMPORARY = 0x01 };
+enum { MARKER = 0xff, RESTART_0 = 0xd0, START = 0xd8, END = 0xd9, SCAN = 0xda, TEMPORARY = 0x01 };
 
 static void drop_the_used(struct mjpeg *stream)
 {
@@ -24,7 +24,13 @@ status mjpeg_next(struct mjpeg *stream, struct span *frame)
 
     while (stream->position + 2 <= length) {
         const uint8_t *at = bytes + stream->position;
-        if (at[0] != MARKER || at[1] == MARKER || (!stream->in_frame && at[1] != START)) {
+        /* If no marker follows a segment, it may have been cut off by the next image. */
+        size_t back = at[0] == MARKER ? 0 : stream->segment;
+        const uint8_t *next = back > 0 ? memmem(at - back, back + 2, "\xff\xd8\xff", 3) : NULL;
+        stream->segment = 0;
+        if (next) {
+            stream->position = (size_t)(next - bytes);
+        } else if (at[0] != MARKER || at[1] == MARKER || (!stream->in_frame && at[1] != START)) {
             stream->position++;
         } else if (at[1] == START) {
             /* If one was open, its camera gave it up. */
@@ -39,7 +45,9 @@ status mjpeg_next(struct mjpeg *stream, struct span *frame)
         } else if (at[1] <= TEMPORARY || (at[1] >= RESTART_0 && at[1] < START)) {
             stream->position += 2;
         } else if (stream->position + 4 <= length) {
-            stream->position += 2 + (size_t)(at[2] << 8 | at[3]);
+            size_t size = (size_t)(at[2] << 8 | at[3]);
+            stream->position += 2 + size;
+            stream->segment = at[1] == SCAN ? 0 : size;
         } else {
             break;
         }

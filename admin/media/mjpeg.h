@@ -7,6 +7,7 @@
 struct mjpeg {
     struct buffer bytes; /* the caller appends to it */
     size_t start, position;
+    size_t segment; /* the length of the one in the header that was just stepped over, or 0 */
     bool in_frame;
 };
 

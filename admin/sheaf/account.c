@@ -106,7 +106,7 @@ status verb_connect(struct command *command)
     if (given && !realpath(given, identity))
         return fail(errno == ENOENT ? NOT_FOUND : FAILED, "cannot use the identity %s: %m", given);
 
-    char service[PRINCIPAL_SIZE];
+    char service[PRINCIPAL_SIZE] = "";
     TRY(probe_all(addresses, &manager, service));
     interrupt_defer(NULL);
     TRY(client_config_save(config, addresses, &manager, service, identity));

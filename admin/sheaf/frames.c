@@ -50,9 +50,10 @@ static status add_frame(struct recording *recording, struct span frame, bool liv
     return sheaf_writer_add(recording->writer, frame.data, frame.length, recording->time);
 }
 
-/* Returns once there is input. Until then, readers get what has been recorded. */
+/* Returns once there is input, or a signal. Until then, readers get what has been recorded. */
 static status await_input(struct recording *recording, int fd)
 {
+    interrupt_defer(NULL); /* so that a signal leaves the session able to finish the recording */
     do {
         TRY(interrupt_check());
         if (recording->published < recording->count && clock_steady() >= recording->publish_at) {
@@ -127,9 +128,13 @@ status verb_frames_put(struct command *command)
         return fail(INVALID, "a recording needs a name, as in %s/NAME", object.name);
     TRY(command_connect(command));
     TRY(sheaf_writer_new(command->session, object.name, NULL, NULL, &recording.writer));
-    for (size_t i = 0; i < sources; i++)
-        TRY(add_source(&recording, command->operands[i]));
-    return sheaf_writer_finish(TAKE(recording.writer));
+    status result = OK;
+    for (size_t i = 0; result == OK && i < sources; i++)
+        result = add_source(&recording, command->operands[i]);
+    if (result != OK && (result != INTERRUPTED || recording.began == 0))
+        return result;
+    TRY(sheaf_writer_finish(TAKE(recording.writer)));
+    return interrupt_check();
 }
 
 /* Reading */
@@ -188,9 +193,11 @@ static status parse_choice(const char *text, struct choice *choice)
 
 static status find_frame(struct sheaf_blocks *blocks, struct choice *choice, bool wait)
 {
+    /* Each look is a read in the audit log, so a long wait takes few. */
+    int64_t began = clock_steady();
     while (wait && !blocks->finished &&
            (choice->by_time ? last_time(blocks) < choice->time : blocks->count <= choice->number)) {
-        TRY(interrupt_sleep(LOOK_EVERY));
+        TRY(interrupt_sleep(MIN(LOOK_EVERY + (clock_steady() - began) / 8, (int64_t)10 * SECOND)));
         TRY(sheaf_blocks_refresh(blocks));
     }
     if (choice->by_time ? last_time(blocks) < choice->time : blocks->count <= choice->number)

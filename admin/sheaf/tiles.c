@@ -146,18 +146,29 @@ status verb_tiles_info(struct command *command)
 static const struct format {
     const char *suffix;
     const char *options; /* for libvips; NULL for bare pixels */
-    bool of_anything, of_16_bits;
+    bool of_anything, of_16_bits, with_alpha, only_grey;
 } formats[] = {
-    {".png", ".png", .of_16_bits = true},
+    {".png", ".png", .of_16_bits = true, .with_alpha = true},
     {".tif", ".tif", .of_anything = true},
     {".tiff", ".tif", .of_anything = true},
     {".jpg", ".jpg[Q=90]"},
     {".jpeg", ".jpg[Q=90]"},
     {".webp", ".webp[lossless]"},
     {".ppm", ".ppm", .of_16_bits = true},
-    {".pgm", ".pgm", .of_16_bits = true},
+    {".pgm", ".pgm", .of_16_bits = true, .only_grey = true},
     {".raw", NULL, .of_anything = true},
 };
+
+static bool format_holds(const struct format *format, const struct sheaf_image *image)
+{
+    uint32_t bands = image->colour == SHEAF_GREY                        ? 1
+                     : image->colour == SHEAF_RGB && !format->only_grey ? 3
+                                                                        : 0;
+
+    return format->of_anything ||
+           (bands > 0 && image->bands <= bands + format->with_alpha &&
+            (image->sample == SHEAF_U8 || (image->sample == SHEAF_U16 && format->of_16_bits)));
+}
 
 static status format_of(const char *path, const struct format **format)
 {
@@ -216,9 +227,7 @@ static status make_picture(struct sheaf_tiles *tiles, const struct sheaf_region 
 
     if (!format->options)
         return fetch_region(tiles, *region, picture);
-    if (!format->of_anything &&
-        ((image->colour != SHEAF_GREY && image->colour != SHEAF_RGB) ||
-         (image->sample != SHEAF_U8 && !(image->sample == SHEAF_U16 && format->of_16_bits))))
+    if (!format_holds(format, image))
         return fail(INVALID, "a %s file cannot hold this image's pixels: use .tif", format->suffix);
     image->width = region->width;
     image->height = region->height;

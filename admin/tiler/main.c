@@ -88,8 +88,11 @@ static status decode(void)
     if (!known)
         return fail(INVALID, "it is no TIFF, PNG, JPEG or WebP image");
 
+    /* libjpeg only warns of corrupt data, and makes pixels up. */
+    VipsFailOn fail_on =
+        g_str_has_prefix(loader, "VipsForeignLoadJpeg") ? VIPS_FAIL_ON_WARNING : VIPS_FAIL_ON_ERROR;
     VipsImage *loaded = vips_image_new_from_source(source, "", "access", VIPS_ACCESS_SEQUENTIAL,
-                                                   "fail_on", VIPS_FAIL_ON_ERROR, NULL);
+                                                   "fail_on", fail_on, NULL);
     if (!loaded || vips_image_decode(loaded, &image) != 0)
         return fail_as_vips(INVALID);
     TRY(describe(image, &header));
@@ -131,13 +134,12 @@ static void stay_silent(const char *domain, GLogLevelFlags level, const char *te
 
 static status run(int argc, char **argv)
 {
-    AUTO(sandbox_end) struct sandbox sandbox = {-1, .offline = true};
+    struct sandbox sandbox = {-1, .offline = true};
     bool decodes = argc == 2 && strcmp(argv[1], "decode") == 0;
 
     if (!decodes && (argc != 3 || strcmp(argv[1], "encode") != 0))
         return fail(INVALID, "sheaf-tiler is a helper of \"sheaf tiles\"; see sheaf-tiler(1)");
     TRY(sandbox_drop_privilege("", "/"));
-    TRY(sandbox_begin(&sandbox));
     TRY(sandbox_enter(&sandbox));
     g_log_set_default_handler(stay_silent, NULL);
     if (VIPS_INIT(argv[0]) != 0)

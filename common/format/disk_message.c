@@ -1,8 +1,8 @@
 /* Encoding and decoding the disk server's messages. */
 #include "common/format/disk_message.h"
 
-enum { INSIDE_TLS = 1, BY_DATAGRAM = 2, PRIORITY_SHIFT = 2, REQUEST_FLAGS = 15 };
-enum { STALE = 1, FLUSHED = 2, CACHED = 4, REPLY_FLAGS = 7 };
+enum { INSIDE_TLS = 1, BY_DATAGRAM = 2, PRIORITY_SHIFT = 2, TO_BE_TRACED = 16, REQUEST_FLAGS = 31 };
+enum { STALE = 1, FLUSHED = 2, CACHED = 4, TRACED = 8, REPLY_FLAGS = 15 };
 
 void disk_request_encode(struct buffer *out, const struct disk_request *request)
 {
@@ -17,7 +17,7 @@ void disk_request_encode(struct buffer *out, const struct disk_request *request)
     buffer_put_u32(out, request->id);
     buffer_put_u8(out,
                   (uint8_t)(request->inside_tls * INSIDE_TLS | request->by_datagram * BY_DATAGRAM |
-                            request->priority << PRIORITY_SHIFT));
+                            request->priority << PRIORITY_SHIFT | request->traced * TO_BE_TRACED));
     buffer_put(out, SPAN_OF(request->shard.segment));
     buffer_put_u8(out, request->shard.lane);
     buffer_put_u32(out, request->offset);
@@ -49,6 +49,7 @@ status disk_request_decode(struct span bytes, struct disk_request *request)
     uint8_t flags = reader_u8(&in);
     request->inside_tls = flags & INSIDE_TLS;
     request->by_datagram = flags & BY_DATAGRAM;
+    request->traced = flags & TO_BE_TRACED;
     request->priority = flags >> PRIORITY_SHIFT & 3;
     reader_require(&in, flags <= REQUEST_FLAGS && (request->op == DISK_READ || !request->priority));
     reader_require(&in, !request->by_datagram || request->priority == PRIORITY_HIGH ||
@@ -79,9 +80,14 @@ void disk_reply_encode(struct buffer *out, const struct disk_reply *reply)
 {
     buffer_put_u32(out, reply->id);
     buffer_put_u8(out, (uint8_t)reply->code);
-    buffer_put_u8(
-        out, (uint8_t)(reply->stale * STALE | reply->flushed * FLUSHED | reply->cached * CACHED));
+    buffer_put_u8(out, (uint8_t)(reply->stale * STALE | reply->flushed * FLUSHED |
+                                 reply->cached * CACHED | reply->traced * TRACED));
     buffer_put_sized(out, reply->detail);
+    if (!reply->traced)
+        return;
+    for (size_t i = 0; i < MOMENT_COUNT; i++)
+        buffer_put_u64(out, (uint64_t)reply->moments[i]);
+    buffer_put_u32(out, reply->retransmissions);
 }
 
 status disk_reply_decode(struct span bytes, struct disk_reply *reply)
@@ -94,7 +100,11 @@ status disk_reply_decode(struct span bytes, struct disk_reply *reply)
     reply->stale = flags & STALE;
     reply->flushed = flags & FLUSHED;
     reply->cached = flags & CACHED;
+    reply->traced = flags & TRACED;
     reply->detail = reader_sized(&in);
+    for (size_t i = 0; i < MOMENT_COUNT; i++)
+        reply->moments[i] = reply->traced ? (int64_t)reader_u64(&in) : 0;
+    reply->retransmissions = reply->traced ? reader_u32(&in) : 0;
     reader_require(&in, reply->code <= CONFLICT && !(reply->stale && reply->code == OK));
     reader_require(&in, flags <= REPLY_FLAGS && (!reply->flushed || reply->code == UNAVAILABLE));
     return reader_finish(&in, "reply");

@@ -40,6 +40,7 @@ struct disk_request {
     bool inside_tls; /* where the body of this request, or of its reply, travels */
     bool by_datagram;
     uint8_t priority;
+    bool traced;
     struct shard_name shard;
     uint32_t offset; /* DISK_SEAL: the length of the lane */
     uint32_t length; /* of the body, in whichever direction it goes */
@@ -50,6 +51,9 @@ struct disk_request {
 /* A reply with this id answers nothing. It says that requests are waiting for their turn. */
 #define DISK_STILL_WAITING UINT32_MAX
 
+/* Of a traced request, at its server. */
+enum moment { ARRIVED, ADMITTED, WORK_BEGAN, WORK_ENDED, SEND_BEGAN, SEND_ENDED, MOMENT_COUNT };
+
 struct disk_reply {
     uint32_t id;
     status code;
@@ -57,6 +61,11 @@ struct disk_reply {
     struct span detail; /* a receipt, or why the request failed */
     bool flushed;       /* with UNAVAILABLE */
     bool cached;        /* the read needed no disk */
+
+    /* If it has a body, the last moment follows that in a frame of its own. */
+    bool traced;
+    int64_t moments[MOMENT_COUNT]; /* nanoseconds since 1970, or 0 */
+    uint32_t retransmissions;      /* on this connection so far */
 };
 
 static inline bool disk_op_has_body(enum disk_op op)

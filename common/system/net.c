@@ -153,20 +153,30 @@ void net_keep_queue_short(int fd)
         ignore(set_option(fd, SOL_SOCKET, SO_SNDBUF, 64 << 10));
 }
 
-uint64_t net_bytes_acknowledged(int fd)
+/* Zeros if it cannot be had. */
+static struct tcp_info info_of(int fd)
 {
     struct tcp_info info = {0};
-    socklen_t length = sizeof info;
-    return getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &length) == 0 ? info.tcpi_bytes_acked : 0;
+
+    ignore(getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &(socklen_t){sizeof info}));
+    return info;
+}
+
+uint64_t net_bytes_acknowledged(int fd)
+{
+    return info_of(fd).tcpi_bytes_acked;
+}
+
+struct net_state net_state(int fd)
+{
+    struct tcp_info info = info_of(fd);
+    return (struct net_state){info.tcpi_rtt, info.tcpi_total_retrans};
 }
 
 int64_t net_round_trip(int fd)
 {
-    struct tcp_info info = {0};
-    socklen_t length = sizeof info;
-    bool known = getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &length) == 0 &&
-                 info.tcpi_min_rtt < UINT32_MAX;
-    return known ? info.tcpi_min_rtt / 1000 : 0;
+    uint32_t least = info_of(fd).tcpi_min_rtt;
+    return least < UINT32_MAX ? least / 1000 : 0;
 }
 
 void net_expect_bulk(int fd)

@@ -53,3 +53,9 @@ MUST_USE status net_wait(int fd, short events, struct patience patience);
 int64_t net_round_trip(int fd);
 /* Below a millisecond of round trip, BBR's pacing costs more than it gives, and is turned off. */
 void net_expect_bulk(int fd);
+
+struct net_state {
+    uint32_t round_trip;      /* of late, in microseconds */
+    uint32_t retransmissions; /* by this end, so far */
+};
+struct net_state net_state(int fd);

@@ -65,14 +65,16 @@ static status read_index(struct sheaf_blocks *blocks, struct stream *stream)
         return fail_memory();
     blocks->entries = entries;
 
-    for (struct index_footer footer = last;;) {
+    struct index_footer footer = last;
+    for (size_t records = 1;; records++) {
         TRY(read_entries(stream, &footer, end, MAX(footer.first, blocks->count), entries));
         if (footer.first <= blocks->count)
             break;
         uint64_t expected = footer.first;
         end = footer.previous;
         status found = read_footer(stream, end, &footer);
-        if (found == NOT_FOUND || (found == OK && footer.count != expected))
+        if (found == NOT_FOUND || (found == OK && footer.count != expected) ||
+            records == RECORDS_MAX)
             return fail(DAMAGED, "its index of blocks is malformed");
         TRY(found);
     }

@@ -19,6 +19,7 @@ void index_encode(struct buffer *out, const struct index_entry *entries,
     buffer_put_u64(out, footer->first);
     buffer_put_u64(out, footer->count);
     buffer_put_u64(out, footer->previous);
+    buffer_put_u64(out, footer->start);
     buffer_put(out, SPAN_OF(footer->description));
     buffer_put_u32(out, INDEX_VERSION);
     buffer_put(out, span_of_text(MAGIC));
@@ -33,6 +34,7 @@ status index_decode_footer(struct span bytes, uint64_t end, struct index_footer 
     footer->first = reader_u64(&in);
     footer->count = reader_u64(&in);
     footer->previous = reader_u64(&in);
+    footer->start = reader_u64(&in);
     reader_copy(&in, &footer->description, sizeof footer->description);
     uint32_t version = reader_u32(&in);
     reader_copy(&in, magic, strlen(MAGIC));
@@ -43,6 +45,8 @@ status index_decode_footer(struct span bytes, uint64_t end, struct index_footer 
                     version);
 
     uint64_t size = (footer->count - footer->first) * INDEX_ENTRY_SIZE + INDEX_FOOTER_SIZE;
+    if (footer->start != end - size)
+        return fail(NOT_FOUND, "it has no index of blocks");
     if (footer->count > SHEAF_BLOCKS_MAX || footer->first > footer->count || size > end ||
         footer->previous > end - size || (footer->first == 0) != (footer->previous == 0) ||
         (footer->first > 0 && footer->first == footer->count))

@@ -6,7 +6,7 @@
 
 #include "common/base/buffer.h"
 
-enum { INDEX_ENTRY_SIZE = 20, INDEX_FOOTER_SIZE = 8 + 4 + 1 + 3 * 8 + 32 };
+enum { INDEX_ENTRY_SIZE = 20, INDEX_FOOTER_SIZE = 8 + 4 + 1 + 4 * 8 + 32, RECORDS_MAX = 32 };
 
 struct index_entry {
     uint64_t offset;
@@ -26,6 +26,7 @@ struct index_footer {
     uint64_t first, count;
     uint64_t previous; /* where the record that ends at `first` ends, or 0 */
     struct description description;
+    uint64_t start; /* of the record, so that one in an object inside another is not taken */
 };
 
 void index_encode(struct buffer *out, const struct index_entry *entries,

@@ -42,7 +42,7 @@ static void count_under_way(struct sheaf_receiver *receiver, const struct ticket
                             int change)
 {
     *(is_low(ticket) ? &receiver->lows : &receiver->sends) += (size_t)change;
-    receiver->bytes += is_low(ticket) ? 0 : (size_t)change * ticket->entry.length;
+    receiver->bytes += is_low(ticket) ? 0 : (size_t)change * ticket->cost;
 }
 
 static void move(struct ticket *ticket, struct tickets *from, struct tickets *to)
@@ -82,7 +82,7 @@ static void collect(struct sheaf_receiver *receiver)
             continue;
         if (!ticket->flushed)
             count_under_way(receiver, ticket, -1);
-        receiver->bytes += ticket->arrival.length;
+        receiver->bytes += ticket->arrival.bytes ? ticket->cost : 0;
         move(ticket, &receiver->under_way, &receiver->ended);
     }
 }
@@ -157,10 +157,13 @@ int sheaf_request_list(struct sheaf_receiver *receiver, const struct sheaf_reque
                        size_t count)
 {
     AUTO(tickets_free) struct tickets fresh = TAILQ_HEAD_INITIALIZER(fresh);
+    int64_t now = clock_nanoseconds();
 
     TRY(session_check(receiver->session));
     TRY(make_tickets(receiver, list, count, &fresh));
     TRY(flush(receiver));
+    for (size_t i = 0; trace_is_on() && i < count; i++)
+        trace_line("listed", NULL, now, "%d; %ju;", list[i].priority, (uintmax_t)list[i].number);
     receiver->lists++;
     receiver->count += count;
     for (struct ticket *ticket; (ticket = TAILQ_FIRST(&fresh));) {
@@ -207,7 +210,7 @@ int sheaf_receive(struct sheaf_receiver *receiver, int milliseconds,
     struct ticket *ticket = receiver->shown = TAILQ_FIRST(&receiver->ended);
     TAILQ_REMOVE(&receiver->ended, ticket, next);
     receiver->count--;
-    receiver->bytes -= ticket->arrival.length;
+    receiver->bytes -= ticket->arrival.bytes ? ticket->cost : 0;
     fill_window(receiver);
     *arrival = &ticket->arrival;
     return OK;

@@ -6,14 +6,15 @@
 _Static_assert((int)SHEAF_HIGH == PRIORITY_HIGH && (int)SHEAF_LOW == PRIORITY_LOW,
                "they are the wire's");
 
-#define EACH_BAND(scrap, ticket)                                        \
-    for (struct scrap *scrap = (ticket)->scraps;                        \
-         (scrap) < (ticket)->scraps + (ticket)->scrap_count; (scrap)++) \
-        if ((scrap)->page)
+/* As `scrap`, the one that owns it. */
+#define EACH_BAND(ticket)                                                                          \
+    for (struct scrap *scrap = (ticket)->scraps; scrap < (ticket)->scraps + (ticket)->scrap_count; \
+         scrap++)                                                                                  \
+        if (scrap->page)
 
 static void drop_bands(struct ticket *ticket)
 {
-    EACH_BAND (scrap, ticket) {
+    EACH_BAND (ticket) {
         band_free(&scrap->band);
         page_release(&scrap->page);
     }
@@ -82,7 +83,8 @@ status ticket_start(struct ticket *ticket, struct engine *engine)
         else
             position = extent ? extent->start : page->objects->planned;
     }
-    EACH_BAND (scrap, ticket) {
+    EACH_BAND (ticket) {
+        ticket->cost += ticket->replanned ? 0 : band_cost(scrap->band);
         scrap->band->priority = (uint8_t)request->priority;
         scrap->band->by_datagram = engine->datagram_rate > 0 && request->priority != SHEAF_LOW;
         TRY(transfer_start_on(engine, 0, &scrap->band->transfer));
@@ -93,7 +95,7 @@ status ticket_start(struct ticket *ticket, struct engine *engine)
 void ticket_flush(struct ticket *ticket)
 {
     ticket->flushed = true;
-    EACH_BAND (scrap, ticket)
+    EACH_BAND (ticket)
         band_flush(scrap->band);
 }
 
@@ -167,17 +169,19 @@ bool ticket_settle(struct ticket *ticket, struct engine *engine)
 {
     struct sheaf_arrival *arrival = &ticket->arrival;
 
-    EACH_BAND (scrap, ticket) {
+    EACH_BAND (ticket) {
         if (scrap->band->transfer.phase != PHASE_DONE)
             return false;
     }
     arrival->cached = true;
-    EACH_BAND (scrap, ticket) {
+    EACH_BAND (ticket) {
         const struct band *band = scrap->band;
         arrival->time = MAX(arrival->time, band->ended_at);
         arrival->cached &= band->server && !band->from_disk;
         if (band->transfer.error.code != OK)
             return take_failure(ticket, scrap, engine);
+        band_trace(band, STAGE_HANDED, band->ended_at);
+        band_trace(band, STAGE_TAKEN, 0);
         TEXT_COPY(ticket->server, band->server ? band->server->name : "");
     }
     deliver(ticket);

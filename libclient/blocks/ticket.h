@@ -17,6 +17,7 @@ struct ticket {
     struct index_entry entry;
     struct scrap *scraps;
     size_t scrap_count;
+    size_t cost; /* the memory of its bands, which hold whole sealed blocks */
     bool replanned, flushed;
     uint8_t *joined; /* its bytes, unless they lie in one piece */
     char *why;

@@ -3,8 +3,6 @@
 
 #include "libclient/write/upload.h"
 
-enum { RECORDS_MAX = 32 };
-
 struct sheaf_writer {
     struct sheaf_upload *upload;
     sheaf_placer *place;
@@ -115,7 +113,8 @@ static status add_record(struct sheaf_writer *writer, bool finished)
 {
     AUTO(buffer_free) struct buffer record = {0};
     struct index_footer footer = {finished, .count = writer->count,
-                                  .description = writer->description};
+                                  .description = writer->description,
+                                  .start = writer->upload->current->entry.size};
     size_t kept = finished ? 0 : writer->record_count;
 
     while (kept > 0 && writer->records[kept - 1].count - writer->records[kept - 1].first <=

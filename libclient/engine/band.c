@@ -137,3 +137,12 @@ status band_add(struct band *band, struct block_name name, struct place place)
     band->lanes[place.lane] = reach_with(band->lanes[place.lane], place);
     return OK;
 }
+
+void band_trace(const struct band *band, enum stage stage, int64_t nanoseconds)
+{
+    for (size_t lane = 0; band && trace_is_on() && lane < LANES_MAX; lane++) {
+        if (band->lifelines[lane] != 0)
+            trace_stage_at(band->lifelines[lane], stage, NULL,
+                           nanoseconds ? nanoseconds : clock_nanoseconds());
+    }
+}

@@ -47,6 +47,7 @@ struct band {
     bool from_disk;
     const struct plan_server *server; /* that answered last */
     int64_t ended_at;                 /* on clock_nanoseconds() */
+    uint64_t lifelines[LANES_MAX];    /* of the requests that brought its bytes */
 };
 
 MUST_USE status band_new(struct plan *plan, struct plan_segment *segment, struct band **band);
@@ -61,3 +62,5 @@ MUST_USE status band_add(struct band *band, struct block_name name, struct place
 void band_flush(struct band *band);
 /* The memory that it takes when all servers answer. */
 size_t band_cost(const struct band *band);
+/* Once it is done: logs that stage for all its requests, at that time or for 0 now. */
+void band_trace(const struct band *band, enum stage stage, int64_t nanoseconds);

@@ -1,4 +1,5 @@
 /* From plaintext to rows of cells: deal blocks to lanes, seal them, add parity and check tags. */
+#include "common/system/clock.h"
 #include "common/system/file.h"
 #include "libclient/engine/store.h"
 
@@ -169,6 +170,7 @@ status cells_add_block(struct store *store)
     struct piece *piece = &store->pieces[store->piece];
     struct run *run = &piece->run;
 
+    store->block_began = clock_nanoseconds();
     if (store->block == 0)
         choose_strands(store, piece);
     struct place place = run_place(run, store->block);

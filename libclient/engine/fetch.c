@@ -148,10 +148,12 @@ static status take_lane(struct fetch *fetch, unsigned lane, const struct request
         fetch->chunks[lane] = chunk_hold(request->chunk);
     else /* at once, while the bytes are in the cache */
         TRY(open_lane(fetch, lane, request->chunk, request->message.offset));
+    if (fetch->rebuilding && !is_pending(fetch))
+        TRY(open_rebuilt(fetch));
+    trace_stage(request->lifeline, STAGE_DECRYPTED);
+    fetch->band->lifelines[fetch->first_lane + lane] = request->lifeline;
     if (is_pending(fetch))
         return OK;
-    if (fetch->rebuilding)
-        TRY(open_rebuilt(fetch));
     return fetch_attempt(fetch);
 }
 
@@ -160,10 +162,13 @@ static void on_read(struct request *request, status result)
     struct fetch *fetch = request->owner;
     unsigned lane = request->message.shard.lane - fetch->first_lane;
 
+    /* A server that flushes what nobody has flushed has failed. */
+    bool dropped = request->dropped && (fetch->band->flushed || request->missing_at != 0);
+
     fetch->requests[lane] = NULL;
-    band_review(fetch->band, result == OK       ? take_lane(fetch, lane, request)
-                             : request->dropped ? drop_band(fetch, result)
-                                                : take_failure(fetch, lane, result));
+    band_review(fetch->band, result == OK ? take_lane(fetch, lane, request)
+                             : dropped    ? drop_band(fetch, result)
+                                          : take_failure(fetch, lane, result));
 }
 
 static status ask(struct fetch *fetch, unsigned i, struct reach reach)

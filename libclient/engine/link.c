@@ -32,6 +32,11 @@ static void request_free(struct request *request)
 void request_end(struct request *request, status result)
 {
     TAILQ_REMOVE(&request->link->lists[request->state], request, next);
+    if (result != OK)
+        trace_stage(request->lifeline,
+                    request->dropped && result != NOT_FOUND ? STAGE_FLUSHED : STAGE_FAILED);
+    else if (!request->message.by_datagram)
+        trace_stage(request->lifeline, STAGE_RECEIVED);
     if (request->done)
         request->done(request, result);
     request_free(request);
@@ -75,6 +80,7 @@ void request_answer(struct request *request, const struct disk_reply *reply)
     struct link *link = request->link;
     int64_t now = clock_steady();
 
+    link->answered_at = now;
     request->cached = reply->cached;
     request->dropped = reply->flushed;
     if (reply->stale && request->done && request->refusals < REFUSALS_MAX) {
@@ -219,6 +225,7 @@ static status tend(struct link *link, int64_t now)
     if (!link->wire.channel)
         return TAILQ_EMPTY(&link->lists[REQUEST_QUEUED]) ? OK : dial(link);
     note_progress(link, now);
+    link_trace(link, now);
     TRY(antenna_tend(link, now));
     if (link->waiting_since != 0 && now - link->waiting_since > patience_of(link)) {
         /* It may be this process that was stopped, with the answer waiting in the socket. */
@@ -294,6 +301,8 @@ status link_submit(struct worker *worker, const struct request *wanted, struct r
     made->link = link;
     made->state = REQUEST_QUEUED;
     made->submitted = clock_steady();
+    made->lifeline = request_trace_begin(made);
+    made->message.traced = made->lifeline != 0;
     TAILQ_INSERT_TAIL(&link->lists[REQUEST_QUEUED], made, next);
 
     if (!link->wire.channel) {
@@ -347,7 +356,8 @@ void links_flush(struct worker *worker)
 static int64_t late_after(const struct link *link)
 {
     int64_t best = best_latency(link->worker, link);
-    return best == 0 ? LATE_UNKNOWN : MAX(LATE_FACTOR * best, (int64_t)LATE_AT_LEAST);
+    return best == 0 ? LATE_UNKNOWN + 3 * link->worker->engine->round_trip
+                     : MAX(LATE_FACTOR * best, (int64_t)LATE_AT_LEAST);
 }
 
 static bool is_silent(const struct link *link, const struct plan_server *server, int64_t now)
@@ -356,16 +366,26 @@ static bool is_silent(const struct link *link, const struct plan_server *server,
            now - link->waiting_since > (server->reserved > 0 ? LATE_RESERVED : late_after(link));
 }
 
+static bool is_overdue(const struct request *request, int64_t now)
+{
+    const struct link *link = request->link;
+
+    /* A queue at a booked server moves at the booked rate. Nothing is promised at any other. */
+    if (request->server->reserved > 0)
+        return is_silent(link, request->server, now);
+    /* A list is meant to ask for more than can come, but something must. */
+    if (request->message.priority)
+        return is_silent(link, request->server, now) ||
+               now - MAX(request->submitted, link->answered_at) > LATE_RESERVED;
+    return now - request->submitted > late_after(link);
+}
+
 bool request_is_late(const struct request *request)
 {
     int64_t now = clock_steady();
     if (request->state == REQUEST_PARKED && request->refusals < 2)
         return false; /* it waits for the manager, as it would at any server */
-    /* A queue at a booked server moves at the booked rate. Nothing is promised at any other.
-     * A list is meant to ask for more than can come. */
-    if (request->server->reserved > 0 || request->message.priority
-            ? !is_silent(request->link, request->server, now)
-            : now - request->submitted <= late_after(request->link))
+    if (!is_overdue(request, now))
         return false;
     request->link->poor_until = now + POOR_FOR;
     return true;

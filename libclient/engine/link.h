@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "common/system/trace.h"
 #include "libclient/engine/engine.h"
 #include "libclient/engine/plan.h"
 
@@ -24,6 +25,8 @@ struct request {
     /* Called once, never from within link_submit(). The request is freed when it returns. */
     void (*done)(struct request *request, status result);
     void *owner;
+    int64_t encrypting_since; /* for the trace, or 0 */
+    uint64_t lifeline;        /* set by the link; 0 unless there is a trace */
 
     /* The link's own. */
     struct link *link;

@@ -67,6 +67,7 @@ static void take_piece(struct link *link, struct request *request, const struct 
         return;
 
     /* It does not wait for its reply, which a lost TCP segment may hold up. */
+    trace_stage(request->lifeline, STAGE_RECEIVED);
     TAKE(request->done)(request, OK);
     request->owner = NULL;
 }

@@ -16,7 +16,7 @@ struct link {
     struct request_list lists[3]; /* by the requests' state */
     struct event ticker;
     int64_t waiting_since; /* the latest sign of life while an answer is owed, else 0 */
-    int64_t poor_until;
+    int64_t poor_until, answered_at;
     int64_t latency;
     bool has_served;
 
@@ -34,6 +34,10 @@ struct link {
         size_t sent;
         struct request *receiving;
         size_t received;
+
+        bool trailer_owed; /* after that body */
+        int64_t sample_at;
+        uint32_t their_retransmissions, theirs_logged, ours_logged;
 
         bool flush_wanted;
         struct antenna *antenna; /* once a read has asked for datagrams */
@@ -53,6 +57,11 @@ void antenna_close(struct link *link);
 void antenna_receive(struct link *link);
 /* At each tick: proves our address, and ends the reads that have lost a piece. */
 MUST_USE status antenna_tend(struct link *link, int64_t now);
+
+/* link_trace.c */
+uint64_t request_trace_begin(const struct request *request);
+void request_trace_reply(const struct request *request, const struct disk_reply *reply);
+void link_trace(struct link *link, int64_t now);
 
 void request_end(struct request *request, status result);
 void request_move(struct request *request, int state);

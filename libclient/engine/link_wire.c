@@ -54,6 +54,7 @@ static status begin_request(struct link *link, struct request *request)
         TRY(channel_tag_body(wire->channel, body, message->body_tag));
     TRY(queue_message(wire, message));
     request_move(request, REQUEST_SENT);
+    trace_stage(request->lifeline, STAGE_SENT);
     if (link->waiting_since == 0)
         link->waiting_since = clock_steady();
 
@@ -104,15 +105,29 @@ static void heard(struct link *link)
         TAILQ_EMPTY(&link->lists[REQUEST_SENT]) && !has_output(link) ? 0 : clock_steady();
 }
 
+static status receive_trailer(struct link *link, bool *moved)
+{
+    struct reader in = {0};
+
+    TRY(channel_receive_frame(link->wire.channel, sizeof(uint64_t), &in.rest, moved));
+    if (*moved)
+        trace_stage_at(link->wire.receiving->lifeline, STAGE_SEND_ENDED, link->name,
+                       (int64_t)reader_u64(&in));
+    return OK;
+}
+
 static status receive_body(struct link *link, bool *moved)
 {
     struct wire *wire = &link->wire;
     struct request *request = wire->receiving;
     size_t before = wire->received;
 
-    TRY(channel_receive_body(wire->channel, request->message.inside_tls, request->body,
-                             request->message.length, &wire->received));
+    if (before < request->message.length)
+        TRY(channel_receive_body(wire->channel, request->message.inside_tls, request->body,
+                                 request->message.length, &wire->received));
     *moved = wire->received == request->message.length;
+    if (*moved && wire->trailer_owed)
+        TRY(receive_trailer(link, moved));
     if (*moved)
         request_answer(TAKE(wire->receiving),
                        &(struct disk_reply){.code = OK, .cached = request->cached});
@@ -149,7 +164,9 @@ static status receive_reply(struct link *link, bool *moved)
         return fail(INVALID, "it answered a request twice");
     if (request->message.by_datagram)
         antenna_receive(link);
+    request_trace_reply(request, &reply);
     if (reply.code == OK && disk_reply_has_body(&request->message)) {
+        wire->trailer_owed = reply.traced;
         request->cached = reply.cached;
         /* Only now, so that a silent server pins no memory and the buffer is a warm one. */
         TRY(chunk_new(&link->worker->engine->pool, MAX(request->room, request->message.length),

@@ -9,9 +9,14 @@ status store_send(struct store *store, struct disk_request message, struct chunk
                   uint8_t *body)
 {
     const struct plan_segment *segment = store_segment(store);
-    struct request wanted = {message,       store->plan, segment->servers[message.shard.lane],
-                             chunk,         body,        .done = on_answer,
-                             .owner = store};
+    struct request wanted = {message,
+                             store->plan,
+                             segment->servers[message.shard.lane],
+                             chunk,
+                             body,
+                             .done = on_answer,
+                             .owner = store,
+                             .encrypting_since = message.op == DISK_WRITE ? store->block_began : 0};
 
     if (!wanted.server || store->lanes[message.shard.lane].failed)
         return OK;

@@ -71,8 +71,9 @@ struct store {
     struct error lane_error;
     bool below_quorum;
 
-    size_t piece;   /* the next to be sealed, */
-    uint32_t block; /* and its block */
+    size_t piece;        /* the next to be sealed, */
+    uint32_t block;      /* and its block */
+    int64_t block_began; /* on clock_nanoseconds() */
     bool flushed, sealing;
     size_t unanswered, unanswered_bytes;
     struct event resume;

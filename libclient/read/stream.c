@@ -331,6 +331,7 @@ status stream_next(struct stream *stream, struct slice *slice)
 
     *slice = (struct slice){0};
     if (batch && batch->delivered == batch->cut_count) {
+        band_trace(batch->band, STAGE_TAKEN, 0);
         size_window(stream, batch);
         drop_first(stream);
     }
@@ -338,6 +339,8 @@ status stream_next(struct stream *stream, struct slice *slice)
     if (!batch)
         return OK;
 
+    if (batch->delivered == 0)
+        band_trace(batch->band, STAGE_HANDED, 0);
     const struct cut *cut = &batch->cuts[batch->delivered++];
     const uint8_t *bytes =
         cut->block == NO_BLOCK ? zeros : batch->band->blocks[cut->block].plain + cut->skip;

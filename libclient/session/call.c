@@ -1,6 +1,7 @@
 /* Requests to the manager. Each has a name, so it can be repeated at any manager and happen once.
  */
 #include "common/system/clock.h"
+#include "common/system/trace.h"
 #include "libclient/session/session.h"
 #include "security/channel/exchange.h"
 
@@ -57,7 +58,11 @@ static status attempt(struct sheaf *session, const struct manner *manner, json_t
     struct patience patience = {clock_steady() + manner->reply_within,
                                 manner->seen_out ? -1 : session->interrupt_fd};
     *sent = true;
+    uint64_t lifeline = trace_begin(manner->op, "manager", 0);
     status result = exchange_call(session->channel, manner->op, request, patience, reply);
+    trace_stage(lifeline, result != OK                              ? STAGE_FAILED
+                          : strcmp(manner->op, "write.commit") == 0 ? STAGE_COMMITTED
+                                                                    : STAGE_RECEIVED);
     if (result == OK && json_object_get(*reply, "again")) {
         result =
             fail(UNAVAILABLE, "%s", reply_status(*reply) == OK ? "it is leaving" : error_text());

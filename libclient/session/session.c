@@ -3,6 +3,7 @@
 
 #include "common/base/text.h"
 #include "common/system/file.h"
+#include "common/system/trace.h"
 
 #include <errno.h>
 #include <sys/eventfd.h>
@@ -44,6 +45,7 @@ int sheaf_new(struct sheaf **session)
 {
     *session = NULL;
     TRY(security_start());
+    TRY(trace_start());
     AUTO(free_pointer) struct sheaf *made = calloc(1, sizeof *made);
     if (!made)
         return fail_memory();
@@ -147,6 +149,7 @@ void sheaf_free(struct sheaf *session)
     sheaf_interrupt(session);
     engine_close(&session->engine);
     keeper_stop(&session->keeper);
+    trace_flush();
     channel_free(&session->channel);
     forget_setup(session);
     for (size_t i = 0; i < SESSION_OPTION_COUNT; i++)

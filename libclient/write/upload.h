@@ -69,9 +69,9 @@ struct sheaf_upload {
     struct error refusal; /* of the latest server to fail */
     bool under_way;       /* a segment has been placed */
 
-    json_t *stripe; /* the servers that every segment is to lie on, or NULL */
     bool cut;       /* the next byte begins a run, */
     uint8_t lane;   /* in this lane: see struct piece */
+    json_t *stripe; /* the servers that every segment is to lie on, or NULL */
 
     struct pending *current; /* being added */
     struct object_key key;

@@ -85,12 +85,9 @@ status datagram_open(const struct datagram_keys *keys, uint8_t *packet, size_t l
                  packet + length - GCM_TAG_SIZE));
 
     uint64_t word = reader_u64(&in);
-    *datagram = (struct datagram){type == TYPE_GREETING,
-                                  (uint32_t)(word >> 32),
-                                  (uint32_t)word,
-                                  type & MARKER,
-                                  in.rest,
-                                  word};
+    *datagram = (struct datagram){
+        type == TYPE_GREETING, (uint32_t)(word >> 32), (uint32_t)word, type & MARKER, in.rest, word,
+        .number = number};
     if (datagram->is_greeting)
         reader_copy(&in, &datagram->challenge, sizeof datagram->challenge);
     return in.failed ? fail(DAMAGED, "a datagram is cut short") : OK;

@@ -26,6 +26,7 @@ struct datagram {
     struct span bytes;
     uint64_t rate;       /* from a client: bytes a second */
     struct id challenge; /* from a server, and back; zeros at first */
+    uint64_t number;     /* set by opening */
 };
 
 MUST_USE status datagram_keys_derive(struct channel *channel, bool at_server,

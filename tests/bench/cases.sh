@@ -160,6 +160,22 @@ case_get() {
     target sheaf '>=' 0.91 limit
 }
 
+traced_get() {
+    rm -f trace
+    SHEAF_TRACE=trace timed sheaf_get large /dev/null
+    grep -q ^decrypted trace
+}
+
+case_tracing() {
+    use sheaf
+    make_large
+    heading "tracing: get of $((size >> 20)) MiB, warm"
+    enter plain 'without' get_file sheaf large
+    enter traced 'with SHEAF_TRACE' traced_get
+    rounds=$((10 * rounds)) race MB/s "$size"
+    target traced '>' 0.97 plain
+}
+
 case_put() {
     use sheaf stripe gridftp local
     make_large

@@ -47,7 +47,7 @@ linked_get() {
 }
 
 race_on_links() {
-    local what links=$(($1 * link_bytes / 1000000))
+    local what model links=$(($1 * link_bytes / 1000000))
     # shellcheck disable=SC2046 # one word for each server
     shape lo 400 $(disk_names "$1")
     heading "links: stripe over $1 x 400 Mbit/s"
@@ -58,6 +58,9 @@ race_on_links() {
     for what in put get; do
         verdict "${figure[$what]} >= 0.95 * $links" \
             "$what: $(calculate %.1f "100 * ${figure[$what]} / $links")% of linear (target >= 95%)"
+        model=$(sheaf-lab --json plan "$top/admin/lab/models/shaped.json" | jq --arg what "$what" --argjson servers "$1" \
+            'select(.servers == $servers and (.operation == "read") == ($what == "get")) | .bytes_per_second / 1e6 | round')
+        verdict "($model / ${figure[$what]} - 1) ^ 2 <= 0.15 ^ 2" "the model says $model MB/s (target: within 15%)"
     done
 }
 

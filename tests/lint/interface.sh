@@ -56,6 +56,10 @@ test_the_help_of_sheaf_admin_agrees_with_its_manual() {
     help_agrees_with_manual sheaf-admin
 }
 
+test_the_help_of_sheaf_lab_agrees_with_its_manual() {
+    help_agrees_with_manual sheaf-lab
+}
+
 test_every_program_has_a_manual_page() {
     local program
     for program in "$SHEAF_BUILD"/bin/sheaf*; do

@@ -68,7 +68,8 @@ static void store(struct scene *scene, const char *name, sheaf_placer *place)
     for (const struct sheaf_server *server;
          (server = sheaf_writer_server(writer, scene->server_count));) {
         ck_assert_uint_eq(server->disks, 1);
-        TEXT_COPY(scene->servers[scene->server_count++], server->name);
+        TEXT_COPY(scene->servers[scene->server_count], server->name);
+        scene->server_count++;
     }
     add_blocks(writer, 0, COUNT);
     ck_ok(sheaf_writer_finish(writer));

@@ -155,6 +155,9 @@ test_a_manager_that_starts_empty_leaves_anothers_data_alone() {
     visit "$host"
     sheaf put - "$here" <<<anew
     sheaf rm -r demo/files
+    exits 6 sheaf-admin gc --wait
+    said 'too few disk servers'
+    sheaf-admin disk remove disk1 --wait
     sheaf-admin gc --wait
 
     use_cluster "$host"

@@ -65,12 +65,12 @@ all_was_done_once() {
         ends_with 0 "$pid"
     done
     reads_back demo/files/slow large
-    sheaf --json audit demo/files --verify >audit
+    sheaf --json audit demo/files --verify >records
     for name in one two; do
         rounds=$(<"$name.done")
         equal "$(field name ls "demo/files/$name" | sed 's|.*/||' | sort -n)" "$(seq 1 2 "$rounds")"
-        equal "$(grep '"move"' audit | grep -c "demo/files/$name/")" "$rounds"
-        equal "$(grep '"delete"' audit | grep -c "demo/files/$name/")" $((rounds / 2))
+        equal "$(grep '"move"' records | grep -c "demo/files/$name/")" "$rounds"
+        equal "$(grep '"delete"' records | grep -c "demo/files/$name/")" $((rounds / 2))
     done
     # A lease whose end was lost would hold its space for another minute.
     catalog 'UPDATE lease SET expires = 0'

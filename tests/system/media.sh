@@ -52,6 +52,7 @@ test_odd_sizes_and_all_depths_are_kept_exactly() {
     done
     exits 2 sheaf tiles get demo/files/float.tif got.png
     said 'use .tif'
+    exits 2 sheaf tiles get demo/files/alpha.png got.jpg
 }
 
 test_each_level_is_the_mean_of_the_one_before() {
@@ -72,10 +73,11 @@ test_a_bad_image_is_refused_and_nothing_is_stored() {
     echo 'not an image' >text.png
     : >empty.png
     head -c 100000 $images/earth.jpg >short.jpg
+    cat short.jpg <(tail -c +103000 $images/earth.jpg) >holed.jpg
     vips copy $images/earth.jpg whole.png
     head -c 1000000 whole.png >short.png
     echo '<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"/>' >drawing.svg
-    for file in text.png empty.png short.jpg short.png drawing.svg; do
+    for file in text.png empty.png short.jpg holed.jpg short.png drawing.svg; do
         exits 2 sheaf tiles put $file demo/files/bad
         said "cannot read $file"
     done
@@ -153,6 +155,8 @@ test_frames_come_back_by_number_and_by_time() {
         exits 3 sheaf frames get "$name" 1m -
         exits 2 sheaf frames get "$name" last -
     done
+    sheaf get demo/files/files - | cat 0.jpg - | sheaf put - demo/files/behind
+    exits 2 sheaf frames get demo/files/behind 0 -
     exits 3 sheaf frames put 0.jpg missing.jpg demo/files/none
     exits 2 sheaf frames put - demo/files/none <<<text
     exits 3 sheaf stat demo/files/none
@@ -179,6 +183,19 @@ test_a_recording_is_read_while_it_is_made_and_outlives_its_recorder() {
     sheaf-admin -q gc --wait
     equal "$(sheaf --json frames info demo/files/live | jq -c '[.frames, .finished]')" '[3,false]'
     sheaf frames get demo/files/live 1 - | cmp - 1.jpg
+}
+
+test_a_signal_finishes_a_recording() {
+    make_frames
+    mkfifo camera
+    sheaf frames put - demo/files/ended <camera &
+    exec 3>camera
+    cat 0.jpg >&3
+    eventually sheaf frames get demo/files/ended 0 got.jpg
+    kill -TERM $!
+    ends_with 130 $!
+    exits 3 sheaf frames get --wait demo/files/ended 1 -
+    equal "$(sheaf --json audit demo/files | jq -s 'map(select(.action == "write" and .object == "demo/files/ended")) | length')" 2
 }
 
 test_tiles_outlive_a_repair_and_a_new_layout() {

@@ -116,20 +116,20 @@ test_they_outlive_postgresql_too() {
 test_what_misses_the_journal_says_so_frees_nothing_and_is_found_again() {
     on_sqlite --disks 2
     new_user alice
-    shards_made_by sheaf put - demo/files/old <<<old >old
+    shards_made_by sheaf put - demo/files/old <<<old >old-shards
     journal_all
     allow_the_journal 1
     exits 0 sheaf-admin --json user remove alice >result
     said 'a recovery would lose it'
     equal "$(jq .journalled result)" false
-    shards_made_by sheaf put - demo/files/new <<<new >new
+    shards_made_by sheaf put - demo/files/new <<<new >new-shards
     sheaf rm demo/files/old
     exits 6 sheaf-admin gc --wait
     said journal
     sheaf-admin status | grep -q "disk1 does not take the catalog's journal"
     status_shows '.health == "degraded"'
     sleep 2 # a deletion would have been ordered by now
-    xargs ls <old
+    xargs ls <old-shards
 
     lose_the_state
     allow_the_journal 1GB
@@ -138,9 +138,9 @@ test_what_misses_the_journal_says_so_frees_nothing_and_is_found_again() {
     equal "$(sheaf get demo/files/old -)" old
     exits 3 sheaf stat demo/files/new
     eventually status_shows '[.unknown_segments[] | .tenant, .shards] == ["demo", 2]'
-    sheaf-admin status | grep -qF "$(sed -n '1s|.*/\(.*\)\..*|\1|p' new)"
+    sheaf-admin status | grep -qF "$(sed -n '1s|.*/\(.*\)\..*|\1|p' new-shards)"
     sheaf-admin -q gc --wait
-    xargs ls <new
+    xargs ls <new-shards
 }
 
 test_a_revocation_and_freed_space_are_in_the_journal_at_once() {

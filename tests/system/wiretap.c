@@ -1,5 +1,5 @@
 /*
- * usage: wiretap PORT DIRECTORY
+ * usage: wiretap PORT DIRECTORY [BYTES-A-SECOND]
  *
  * A proxy on loopback that records what passes to and from the local PORT: one file in DIRECTORY
  * for each direction of each connection. It prints the port that it listens on.
@@ -13,6 +13,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
+
+static unsigned long rate; /* or 0 for no limit */
 
 static struct sockaddr_in loopback(uint16_t port)
 {
@@ -65,6 +67,8 @@ static void relay(int from, int to, const char *direction, unsigned connection)
     while ((got = read(from, bytes, sizeof bytes)) > 0) {
         if (!write_all(record, bytes, (size_t)got))
             err(EXIT_FAILURE, "cannot record %s", name);
+        if (rate > 0)
+            usleep((useconds_t)((unsigned long)got * 1000000 / rate));
         if (!write_all(to, bytes, (size_t)got))
             break;
     }
@@ -74,8 +78,9 @@ static void relay(int from, int to, const char *direction, unsigned connection)
 
 int main(int argc, char **argv)
 {
-    if (argc != 3)
-        errx(2, "usage: wiretap PORT DIRECTORY");
+    if (argc != 3 && argc != 4)
+        errx(2, "usage: wiretap PORT DIRECTORY [BYTES-A-SECOND]");
+    rate = argc == 4 ? strtoul(argv[3], NULL, 10) : 0;
     if (chdir(argv[2]) < 0)
         err(EXIT_FAILURE, "%s", argv[2]);
     signal(SIGCHLD, SIG_IGN);

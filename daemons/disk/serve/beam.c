@@ -23,7 +23,8 @@ struct beam {
     struct secret salt;      /* of its challenges */
     struct net_address peer; /* of length 0 until one is proved */
     uint64_t rate;
-    int64_t paid_at; /* in microseconds */
+    uint64_t next_greeting; /* an earlier one is a replay, perhaps from another address */
+    int64_t paid_at;        /* in microseconds */
     struct event timer;
     struct job *job;
     uint32_t sent;
@@ -111,6 +112,7 @@ static bool take_next(struct connection *connection)
         return false;
     list_remove(job);
     job_judge(job, gate_recheck(job->pass, &job->request));
+    job_note(job, SEND_BEGAN);
     beam->job = job;
     beam->sent = 0;
     return true;
@@ -126,6 +128,7 @@ void beam_serve(struct connection *connection)
     beam->paid_at = MAX(beam->paid_at, now - (int64_t)BURST_TIME * 1000);
     while (beam->job || take_next(connection)) {
         if (beam->job->code != OK || beam->sent == beam->job->request.length) {
+            job_note(beam->job, SEND_ENDED);
             job_reply(TAKE(beam->job));
         } else if (beam->paid_at > now || !send_some(connection, now)) {
             ignore(timer_set(&beam->timer, 1)); /* the client's next greeting tries again */
@@ -142,6 +145,9 @@ static void answer(struct connection *connection, const struct datagram *greetin
     struct datagram reply = {.is_greeting = true};
     struct secret derived;
 
+    if (greeting->number < beam->next_greeting)
+        return;
+    beam->next_greeting = greeting->number + 1;
     secret_derive(&derived, &beam->salt, "sheaf datagram challenge",
                   (struct span){(const uint8_t *)&from->storage, from->length});
     memcpy(&reply.challenge, &derived, sizeof reply.challenge);

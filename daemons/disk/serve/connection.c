@@ -44,6 +44,12 @@ void job_free(struct job *job)
     free(job);
 }
 
+void job_note(struct job *job, enum moment moment)
+{
+    if (job->request.traced && job->moments[moment] == 0)
+        job->moments[moment] = clock_nanoseconds();
+}
+
 static void connection_close(struct connection *connection)
 {
     struct server *server = connection->server;
@@ -73,6 +79,8 @@ void job_reply(struct job *job)
 {
     struct connection *connection = job->connection;
 
+    if (job->moments[WORK_BEGAN] != 0)
+        job_note(job, WORK_ENDED);
     scheduler_release(&connection->server->scheduler, job);
     if (connection->writing == job)
         connection->writing = NULL;
@@ -114,6 +122,7 @@ static status receive_body(struct connection *connection, bool *moved)
     const struct disk_request *request = &job->request;
     size_t before = connection->received;
 
+    job_note(job, ARRIVED);
     if (!connection->cell && !(connection->cell = malloc(DISK_BODY_MAX)))
         return fail_memory();
     TRY(channel_receive_body(connection->channel, request->inside_tls, connection->cell,
@@ -179,8 +188,9 @@ static void count_reply(struct tally *tally, const struct job *job)
     if (job->request.id == DISK_STILL_WAITING)
         return;
     outcomes_count(&tally->replies, job->code);
-    if (job->code == OK)
-        *(has_body(job) ? &tally->read_bytes : &tally->written_bytes) += job->request.length;
+    if (job->code == OK && job->request.priority != PRIORITY_LOW)
+        *(job->request.op == DISK_READ ? &tally->read_bytes : &tally->written_bytes) +=
+            job->request.length;
 }
 
 static struct job *next_reply(const struct connection *connection)
@@ -209,12 +219,19 @@ static status begin_reply(struct connection *connection)
     if (has_body(job))
         job_judge(job, gate_recheck(job->pass, &job->request));
     count_reply(&connection->server->tally, job);
-    disk_reply_encode(&frame, &(struct disk_reply){job->request.id,
-                                                   job->code,
-                                                   job->stale,
-                                                   {job->detail, job->detail_length},
-                                                   job->flushed,
-                                                   job->cached});
+    job_note(job, SEND_BEGAN);
+
+    struct disk_reply reply = {job->request.id,
+                               job->code,
+                               job->stale,
+                               {job->detail, job->detail_length},
+                               job->flushed,
+                               job->cached,
+                               job->request.traced && job->pass};
+    memcpy(reply.moments, job->moments, sizeof reply.moments);
+    reply.retransmissions =
+        reply.traced ? net_state(channel_fd(connection->channel)).retransmissions : 0;
+    disk_reply_encode(&frame, &reply);
     TRY(buffer_status(&frame));
     return channel_queue_frame(connection->channel, buffer_span(&frame));
 }
@@ -237,6 +254,22 @@ static status send_body(struct connection *connection, const struct job *job)
     if (job->request.inside_tls)
         return channel_queue_body(connection->channel, (struct span){piece, (size_t)n});
     return OK;
+}
+
+static status end_reply(struct connection *connection)
+{
+    AUTO(buffer_free) struct buffer frame = {0};
+    struct job *job = connection->sending;
+
+    if (!job->request.traced || !has_body(job) || job->moments[SEND_ENDED] != 0) {
+        job_free(TAKE(connection->sending));
+        return OK;
+    }
+    job_note(job, SEND_ENDED);
+    buffer_put_u64(&frame, (uint64_t)job->moments[SEND_ENDED]);
+    TRY(buffer_status(&frame));
+    connection->header_sent = false; /* so that the next step flushes this */
+    return channel_queue_frame(connection->channel, buffer_span(&frame));
 }
 
 static status send_reply(struct connection *connection, bool *moved)
@@ -265,7 +298,7 @@ static status send_reply(struct connection *connection, bool *moved)
     if (connection->sent > before)
         connection->active = clock_steady();
     if (before == length || (connection->sent == length && !job->request.inside_tls))
-        job_free(TAKE(connection->sending));
+        return end_reply(connection);
     return OK;
 }
 

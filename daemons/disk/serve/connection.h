@@ -24,6 +24,7 @@ struct job {
     bool stale, flushed, cached;
     uint8_t detail[200];
     size_t detail_length;
+    int64_t moments[MOMENT_COUNT];
 
     /* While a disk's worker has it. */
     struct task task;
@@ -91,6 +92,8 @@ void connection_recognise(struct connection *connection);
 void job_reply(struct job *job);
 
 void job_free(struct job *job);
+/* If it is traced, notes that moment, unless it has been noted. */
+void job_note(struct job *job, enum moment moment);
 
 /* lists.c orders the reads of request lists */
 

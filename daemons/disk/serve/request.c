@@ -57,6 +57,8 @@ void request_start(struct job *job)
     const struct token_slot *slot = &job->connection->slots[job->request.slot];
     struct verdict verdict = {DENIED, false, "no token was shown"};
 
+    job_note(job, ARRIVED);
+    job_note(job, ADMITTED);
     if (slot->pass)
         verdict = gate_check(slot->pass, &job->request);
     else if (slot->refusal.code != OK)
@@ -95,6 +97,7 @@ static void step_aside(struct job *job)
 
 void job_proceed(struct job *job)
 {
+    job_note(job, WORK_BEGAN);
     if (job->request.op == DISK_SEAL)
         step_aside(job);
     if (job->request.op == DISK_READ)

@@ -261,7 +261,8 @@ struct store_state store_measure(struct store *store)
 void store_note_work(struct store *store, uint32_t bytes, int64_t nanoseconds)
 {
     store->worked_nanoseconds += (uint64_t)MAX(nanoseconds, (int64_t)0);
-    if ((store->worked_bytes += bytes) < GIB)
+    store->worked_bytes += bytes;
+    if (store->worked_bytes < GIB)
         return;
     store->worked_bytes = store->worked_bytes / 2;
     store->worked_nanoseconds = store->worked_nanoseconds / 2;

@@ -115,7 +115,8 @@ static status add_column(struct tables *tables, const char *name, const struct c
 {
     if (tables->count == 0 || strcmp(tables->items[tables->count - 1].name, name) != 0) {
         TRY(ARRAY_GROW(tables->items, tables->count));
-        TEXT_COPY(tables->items[tables->count++].name, name);
+        TEXT_COPY(tables->items[tables->count].name, name);
+        tables->count++;
     }
 
     struct table *table = &tables->items[tables->count - 1];

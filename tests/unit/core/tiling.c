@@ -98,7 +98,8 @@ START_TEST(frames_are_found_however_the_stream_is_cut)
     "\xff\xd8\xff\xe1\x00\x06\xff\xd8\xff\xd9\xff\xda\x00\x02x\xff\x00y\xff\xd0z\xff\xff\xd9"
 #define SECOND_FRAME "\xff\xd8\xff\xd9"
     static const char text[] =
-        "--boundary\r\n\xff" FIRST "\r\n\xff\xd8 given up" SECOND_FRAME "\xff\xd8\xff\xe0\xff\xff";
+        "--boundary\r\n\xff" FIRST "\r\n\xff\xd8 given up \xff\xd8\xff\xe0\x00\x05" SECOND_FRAME
+        "\xff\xd8\xff\xe0\xff\xff";
     const struct span expected[] = {{(const uint8_t *)FIRST, sizeof FIRST - 1},
                                     {(const uint8_t *)SECOND_FRAME, 4}};
 

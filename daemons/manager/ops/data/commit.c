@@ -150,7 +150,7 @@ static status is_wanted(struct commit *commit, const json_t *message, const char
     return if_any(found);
 }
 
-/* A write may lengthen what it has committed. That takes nothing away, from readers either. */
+/* A write may lengthen what it has committed. The bytes that are there stay as they are. */
 static status grow(struct commit *commit, struct node *node, struct digest commitment)
 {
     struct node old = {0};
@@ -165,10 +165,14 @@ static status grow(struct commit *commit, struct node *node, struct digest commi
     if (!own || node->entry.type != old.entry.type)
         return fail(CONFLICT, "%s was moved, removed or replaced while it was being written",
                     dataset_name(&commit->lease.set, node->path).text);
+    if (old.entry.type != ENTRY_FILE || node->entry.size <= old.entry.size)
+        return fail(INVALID, "only a file can grow, and only by some bytes");
+    node->entry.mode = old.entry.mode;
     node->version = old.version;
     TRY(add_extents(commit, node, commitment, old.entry.size));
     TRY(tree_forget(&commit->tree, &old));
-    return tree_add(&commit->tree, node);
+    TRY(tree_add(&commit->tree, node));
+    return audit_object(commit->call, commit->call->object);
 }
 
 static status commit_object(struct commit *commit, const json_t *message, uint64_t version)

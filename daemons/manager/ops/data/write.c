@@ -255,6 +255,8 @@ status op_segment_drop(struct call *call)
 static status take_runs(struct call *call, const struct lease *lease, const struct segment *segment)
 {
     AUTO(buffer_free) struct buffer geometry = {0};
+    uint64_t sealed = 0;
+    uint64_t stored = 0;
     uint64_t bytes = 0;
     uint64_t number;
     json_t *runs;
@@ -277,12 +279,20 @@ static status take_runs(struct call *call, const struct lease *lease, const stru
             return fail(INVALID, "a run does not have the write's block size");
         TRY(run_check(&run, segment->shape, segment->lengths));
         bytes += run.length;
+        sealed += run.length + (uint64_t)run_blocks(&run) * BLOCK_OVERHEAD;
         TRY(db_run(call->db,
                    SQL("INSERT INTO run VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8)", VAL(number + i),
                        VAL_RAW(lease->id), VAL_RAW(object), VAL(start), VAL(run.length),
                        VAL_RAW(commitment), VAL_RAW(segment->id), VAL(buffer_span(&geometry)))));
     }
-    return bytes == segment->bytes ? OK : fail(INVALID, "the runs do not add up to their segment");
+    /* Each lane may have been allowed the whole segment, and the quota counts that only once. */
+    for (unsigned lane = 0; lane < shape_lanes(segment->shape); lane++) {
+        if (lane % layout_width(segment->shape.layout) < segment->shape.layout.data)
+            stored += segment->lengths[lane];
+    }
+    return bytes == segment->bytes && stored <= sealed
+               ? OK
+               : fail(INVALID, "the runs do not add up to their segment");
 }
 
 status op_segment_store(struct call *call)

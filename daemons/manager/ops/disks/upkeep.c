@@ -164,13 +164,16 @@ status op_cluster_gc(struct call *call)
 status op_cluster_gc_done(struct call *call)
 {
     const struct presence *presence;
+    const struct journal *journal = &call->manager->journal;
 
-    if (keepers_count(call->manager, 0) > 0 || call->manager->journal.safe >= call->chapter)
+    if (keepers_count(call->manager, 0) >= journal->quorum || journal->safe >= call->chapter ||
+        json_integer_value(json_object_get(call->reply, "pending")) == 0)
         return OK;
     TAILQ_FOREACH (presence, &call->manager->presences, next) {
         if (presence_is_up(presence))
-            return fail(UNAVAILABLE, "no space returns while no disk server takes the catalog's "
-                                     "journal: see \"sheaf-admin status\"");
+            return fail(UNAVAILABLE,
+                        "no space returns while too few disk servers take the catalog's "
+                        "journal: see \"sheaf-admin status\"");
     }
     return OK;
 }
