@@ -62,7 +62,7 @@ struct disk_reply {
     bool flushed;       /* with UNAVAILABLE */
     bool cached;        /* the read needed no disk */
 
-    /* If it has a body, the last moment follows that in a frame of its own. */
+    /* If it has a body, the last moment is not known yet: see disk_reply_has_trailer(). */
     bool traced;
     int64_t moments[MOMENT_COUNT]; /* nanoseconds since 1970, or 0 */
     uint32_t retransmissions;      /* on this connection so far */
@@ -77,6 +77,15 @@ static inline bool disk_op_has_body(enum disk_op op)
 static inline bool disk_reply_has_body(const struct disk_request *request)
 {
     return request->op == DISK_READ && request->priority != PRIORITY_LOW && !request->by_datagram;
+}
+
+/*
+ * Whether the end of sending follows a traced body, in a frame of its own. That would slow a bulk
+ * read, so there each reply has the moment of the long body before.
+ */
+static inline bool disk_reply_has_trailer(const struct disk_request *request)
+{
+    return request->length < MIB;
 }
 
 /* A decoded message borrows from `bytes`. */

@@ -71,24 +71,53 @@ void trace_flush(void)
     write_out();
 }
 
+static void put_field(const char *text)
+{
+    size_t length = strnlen(text, NAME_SIZE);
+
+    memcpy(trace.lines + trace.length, text, length);
+    trace.length += length;
+    trace.lines[trace.length++] = ';';
+    trace.lines[trace.length++] = ' ';
+}
+
+/* printf() would be most of what tracing costs. */
+static void put_number(uint64_t number)
+{
+    char digits[21] = "";
+    char *first = digits + sizeof digits - 1;
+
+    do
+        *--first = (char)('0' + number % 10);
+    while ((number /= 10) > 0);
+    put_field(first);
+}
+
+static void begin_line(const char *keyword, const char *host, int64_t nanoseconds)
+{
+    if (trace.length + TRACE_LINE_MAX > sizeof trace.lines)
+        write_out();
+    put_field(keyword);
+    put_field(host ? host : trace.host);
+    put_number((uint64_t)nanoseconds / BILLION);
+    put_number((uint64_t)nanoseconds % BILLION);
+    put_field(trace.process);
+}
+
 void trace_line(const char *keyword, const char *host, int64_t nanoseconds, const char *format, ...)
 {
-    char data[TRACE_LINE_MAX / 2];
+    enum { DATA_MAX = TRACE_LINE_MAX / 2 };
     va_list arguments;
 
     if (!trace.on)
         return;
-    va_start(arguments, format);
-    ignore(vsnprintf(data, sizeof data, format, arguments));
-    va_end(arguments);
-
     LOCKED(&trace.lock);
-    int length = snprintf(trace.lines + trace.length, TRACE_LINE_MAX, "%s; %s; %jd; %jd; %s; %s\n",
-                          keyword, host ? host : trace.host, (intmax_t)(nanoseconds / BILLION),
-                          (intmax_t)(nanoseconds % BILLION), trace.process, data);
-    trace.length += length > 0 && length < TRACE_LINE_MAX ? (size_t)length : 0;
-    if (trace.length + TRACE_LINE_MAX > sizeof trace.lines)
-        write_out();
+    begin_line(keyword, host, nanoseconds);
+    va_start(arguments, format);
+    int length = vsnprintf(trace.lines + trace.length, DATA_MAX, format, arguments);
+    va_end(arguments);
+    trace.length += (size_t)MIN(MAX(length, 0), DATA_MAX - 1);
+    trace.lines[trace.length++] = '\n';
 }
 
 uint64_t trace_begin(const char *kind, const char *server, uint64_t bytes)
@@ -104,8 +133,12 @@ uint64_t trace_begin(const char *kind, const char *server, uint64_t bytes)
 
 void trace_stage_at(uint64_t lifeline, enum stage stage, const char *host, int64_t nanoseconds)
 {
-    if (lifeline != 0 && nanoseconds > 0)
-        trace_line(stage_names[stage], host, nanoseconds, "%ju;", (uintmax_t)lifeline);
+    if (lifeline == 0 || nanoseconds <= 0)
+        return;
+    LOCKED(&trace.lock);
+    begin_line(stage_names[stage], host, nanoseconds);
+    put_number(lifeline);
+    trace.lines[trace.length - 1] = '\n';
 }
 
 void trace_stage(uint64_t lifeline, enum stage stage)

@@ -35,7 +35,8 @@ struct link {
         struct request *receiving;
         size_t received;
 
-        bool trailer_owed; /* after that body */
+        bool trailer_owed;  /* after that body */
+        uint64_t long_body; /* the latest one's lifeline */
         int64_t sample_at;
         uint32_t their_retransmissions, theirs_logged, ours_logged;
 

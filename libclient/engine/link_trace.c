@@ -28,12 +28,17 @@ void request_trace_reply(const struct request *request, const struct disk_reply 
     /* After datagrams, the reply comes too late to compare clocks by. */
     if (!request->message.by_datagram)
         trace_stage(request->lifeline, STAGE_ANSWERED);
+    struct wire *wire = &request->link->wire;
+    bool is_long = reply->code == OK && disk_reply_has_body(&request->message) &&
+                   !disk_reply_has_trailer(&request->message);
     for (size_t i = 0; i < MOMENT_COUNT; i++) {
         bool syncs = request->message.op == DISK_SEAL && (i == WORK_BEGAN || i == WORK_ENDED);
-        trace_stage_at(request->lifeline, syncs ? STAGE_SYNC_BEGAN + (i == WORK_ENDED) : stages[i],
+        trace_stage_at(is_long && i == SEND_ENDED ? wire->long_body : request->lifeline,
+                       syncs ? STAGE_SYNC_BEGAN + (i == WORK_ENDED) : stages[i],
                        request->link->name, reply->moments[i]);
     }
-    request->link->wire.their_retransmissions = reply->retransmissions;
+    wire->long_body = is_long ? request->lifeline : wire->long_body;
+    wire->their_retransmissions = reply->retransmissions;
 }
 
 void link_trace(struct link *link, int64_t now)

@@ -166,7 +166,7 @@ static status receive_reply(struct link *link, bool *moved)
         antenna_receive(link);
     request_trace_reply(request, &reply);
     if (reply.code == OK && disk_reply_has_body(&request->message)) {
-        wire->trailer_owed = reply.traced;
+        wire->trailer_owed = reply.traced && disk_reply_has_trailer(&request->message);
         request->cached = reply.cached;
         /* Only now, so that a silent server pins no memory and the buffer is a warm one. */
         TRY(chunk_new(&link->worker->engine->pool, MAX(request->room, request->message.length),

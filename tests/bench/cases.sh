@@ -172,7 +172,7 @@ case_tracing() {
     heading "tracing: get of $((size >> 20)) MiB, warm"
     enter plain 'without' get_file sheaf large
     enter traced 'with SHEAF_TRACE' traced_get
-    rounds=$((10 * rounds)) race MB/s "$size"
+    rounds=$((25 * rounds)) race MB/s "$size"
     target traced '>' 0.97 plain
 }
 

@@ -4,6 +4,7 @@
 #include "common/system/clock.h"
 #include "common/system/file.h"
 #include "common/system/log.h"
+#include "common/system/trace.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -203,6 +204,19 @@ static struct job *next_reply(const struct connection *connection)
     return job && !job->request.by_datagram ? job : NULL;
 }
 
+static void add_trace(struct connection *connection, const struct job *job,
+                      struct disk_reply *reply)
+{
+    memcpy(reply->moments, job->moments, sizeof reply->moments);
+    if (has_body(job) && !disk_reply_has_trailer(&job->request))
+        reply->moments[SEND_ENDED] = connection->long_body_ended;
+    if (connection->active - connection->counted_at >= TRACE_SAMPLE_EVERY / 2) {
+        connection->counted_at = connection->active;
+        connection->retransmissions = net_state(channel_fd(connection->channel)).retransmissions;
+    }
+    reply->retransmissions = connection->retransmissions;
+}
+
 static status begin_reply(struct connection *connection)
 {
     AUTO(buffer_free) struct buffer frame = {0};
@@ -228,9 +242,8 @@ static status begin_reply(struct connection *connection)
                                job->flushed,
                                job->cached,
                                job->request.traced && job->pass};
-    memcpy(reply.moments, job->moments, sizeof reply.moments);
-    reply.retransmissions =
-        reply.traced ? net_state(channel_fd(connection->channel)).retransmissions : 0;
+    if (reply.traced)
+        add_trace(connection, job, &reply);
     disk_reply_encode(&frame, &reply);
     TRY(buffer_status(&frame));
     return channel_queue_frame(connection->channel, buffer_span(&frame));
@@ -260,12 +273,15 @@ static status end_reply(struct connection *connection)
 {
     AUTO(buffer_free) struct buffer frame = {0};
     struct job *job = connection->sending;
+    bool owed = job->request.traced && has_body(job) && job->moments[SEND_ENDED] == 0;
 
-    if (!job->request.traced || !has_body(job) || job->moments[SEND_ENDED] != 0) {
+    job_note(job, SEND_ENDED);
+    if (!owed || !disk_reply_has_trailer(&job->request)) {
+        if (owed)
+            connection->long_body_ended = job->moments[SEND_ENDED];
         job_free(TAKE(connection->sending));
         return OK;
     }
-    job_note(job, SEND_ENDED);
     buffer_put_u64(&frame, (uint64_t)job->moments[SEND_ENDED]);
     TRY(buffer_status(&frame));
     connection->header_sent = false; /* so that the next step flushes this */

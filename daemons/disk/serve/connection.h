@@ -77,6 +77,10 @@ struct connection {
     struct job *sending;
     bool header_sent;
     size_t sent;
+
+    /* For traces. */
+    int64_t long_body_ended, counted_at;
+    uint32_t retransmissions;
 };
 
 /* connection.c moves the bytes */
