@@ -62,8 +62,12 @@ static status blame(const struct story *story, json_t *summary)
     for (uint32_t server = 0; server < servers; server++)
         culprit = waits[server][worst] > waits[culprit][worst] ? server : culprit;
 
+    double next = 0;
+    for (uint32_t server = 0; server < servers; server++)
+        next = server == culprit ? next : MAX(next, waits[server][worst]);
+
     bool of_servers = causes[worst].of_all != NULL;
-    bool of_one = of_servers && waits[culprit][worst] > 0.6 * totals[worst];
+    bool of_one = of_servers && waits[culprit][worst] > 2 * next;
     const char *server = of_one ? name_of(&story->servers, culprit) : "";
     unsigned percent =
         (unsigned)(100 * (of_one ? waits[culprit][worst] : totals[worst]) / all + 0.5);

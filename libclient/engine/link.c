@@ -17,6 +17,7 @@ enum {
     LATE_UNKNOWN = 150,         /* with no other server to compare with */
     LATE_RESERVED = 2 * SECOND, /* a server with requests waiting says so every second */
     LATE_FACTOR = 4,
+    PEERS_COMPARED = 16,
     DATAGRAMS_TRAIL = 20, /* how far they may fall behind the reply that follows them */
     REFUSALS_MAX = 12,    /* of one request as stale, with a growing pause */
 };
@@ -49,17 +50,22 @@ void request_move(struct request *request, int state)
     TAILQ_INSERT_TAIL(&request->link->lists[state], request, next);
 }
 
-/* Slowness is relative, so that a slow network or a busy client blames nobody. 0 if unknown. */
-static int64_t best_latency(const struct worker *worker, const struct link *except)
+/* The median, or 0. Slowness is relative, so a slow network or a busy client blames nobody. */
+static int64_t usual_latency(const struct worker *worker, const struct link *except)
 {
     const struct link *other;
-    int64_t best = 0;
+    int64_t sorted[PEERS_COMPARED] = {0};
+    size_t count = 0;
 
     LIST_FOREACH (other, &worker->links, next) {
-        if (other != except && other->latency > 0 && (best == 0 || other->latency < best))
-            best = other->latency;
+        if (other == except || other->latency == 0 || count == PEERS_COMPARED)
+            continue;
+        size_t at = count++;
+        for (; at > 0 && sorted[at - 1] > other->latency; at--)
+            sorted[at] = sorted[at - 1];
+        sorted[at] = other->latency;
     }
-    return best;
+    return sorted[count > 0 ? (count - 1) / 2 : 0];
 }
 
 /* A server that is never late enough to be given up on can still set the pace of all. */
@@ -67,11 +73,11 @@ static void note_latency(const struct request *request, int64_t now)
 {
     struct link *link = request->link;
     int64_t took = now - request->submitted + 1;
-    int64_t best = best_latency(link->worker, link);
+    int64_t usual = usual_latency(link->worker, link);
 
     link->latency = link->latency == 0 ? took : (link->latency + took) / 2;
-    if (best > 0 && request->server->reserved == 0 &&
-        MIN(took, link->latency) > MAX(LATE_FACTOR * best, (int64_t)SLOW_AT_LEAST))
+    if (usual > 0 && request->server->reserved == 0 &&
+        MIN(took, link->latency) > MAX(LATE_FACTOR * usual, (int64_t)SLOW_AT_LEAST))
         link->poor_until = now + POOR_FOR;
 }
 
@@ -240,7 +246,7 @@ static status tend(struct link *link, int64_t now)
 
 int64_t links_tick(const struct worker *worker, int64_t least)
 {
-    return MIN(MAX(best_latency(worker, NULL), least), (int64_t)TICK_MAX);
+    return MIN(MAX(usual_latency(worker, NULL), least), (int64_t)TICK_MAX);
 }
 
 static void on_tick(evutil_socket_t fd, short what, void *argument)
@@ -355,9 +361,9 @@ void links_flush(struct worker *worker)
 
 static int64_t late_after(const struct link *link)
 {
-    int64_t best = best_latency(link->worker, link);
-    return best == 0 ? LATE_UNKNOWN + 3 * link->worker->engine->round_trip
-                     : MAX(LATE_FACTOR * best, (int64_t)LATE_AT_LEAST);
+    int64_t usual = usual_latency(link->worker, link);
+    return usual == 0 ? LATE_UNKNOWN + 3 * link->worker->engine->round_trip
+                      : MAX(LATE_FACTOR * usual, (int64_t)LATE_AT_LEAST);
 }
 
 static bool is_silent(const struct link *link, const struct plan_server *server, int64_t now)

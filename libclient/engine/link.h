@@ -65,5 +65,5 @@ struct standing link_standing(struct worker *worker, const struct plan_server *s
 
 void links_close(struct worker *worker);
 
-/* How often it is worth looking for late requests: seldom, where even the best are slow. */
+/* How often it is worth looking for late requests: seldom, where most servers are slow. */
 int64_t links_tick(const struct worker *worker, int64_t least);

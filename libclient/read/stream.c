@@ -13,6 +13,7 @@ enum {
     BATCH_CUTS_MAX = 2048,
     ZEROS_SIZE = 64 << 10,
     INTERRUPT_CHECK = 50,
+    INTERRUPT_CHECK_WHEN_BUSY = 400,
     REPLANS_MAX = 4,
     BANDS_A_SECOND = 20, /* under a ceiling or a reservation, so that the flow is even */
 };
@@ -267,7 +268,10 @@ static status await_batch(struct stream *stream, const struct batch *batch)
 {
     char name[OBJECT_NAME_SIZE];
 
-    while (batch->band && !transfer_wait(&batch->band->transfer, INTERRUPT_CHECK)) {
+    /* Where bands queue, the machine may be full of clients that would all wake in vain. */
+    bool busy = stream->window == WINDOW_LEAST && plan_of(stream)->rate == 0;
+    while (batch->band && !transfer_wait(&batch->band->transfer,
+                                         busy ? INTERRUPT_CHECK_WHEN_BUSY : INTERRUPT_CHECK)) {
         TRY(session_check(stream->session));
         TRY(lease_check(batch->page->lease));
         fill_window(stream); /* under a rate, more falls due meanwhile */

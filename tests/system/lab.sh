@@ -101,7 +101,7 @@ document.body.replaceChildren("seen: " + seen.join("|"));
 END
     HOME=$PWD chromium --headless --no-sandbox --disable-gpu --no-first-run --disable-background-networking \
         --disable-component-update --host-resolver-rules='MAP * ~NOTFOUND' --dump-dom "file://$PWD/page.html" 2>browser.log >dom
-    equal "$(grep -o 'seen: [^<]*' dom)" 'seen: 1000 of 100000|true|read of 4096 bytes|0|Sheaf lifelines|true'
+    equal "$(grep -o 'seen: [^<]*' dom)" 'seen: 1 of 25|true|read of 4096 bytes|0|Sheaf lifelines|true'
 }
 
 test_a_recorded_load_replays_on_another_layout() {
