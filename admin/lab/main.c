@@ -1,8 +1,6 @@
 /* sheaf-lab(1), for finding out why a transfer is as fast as it is: its table of verbs. */
 #include "admin/lab/verbs.h"
 
-#include <stdarg.h>
-
 static const struct verb verbs[] = {
     {"lifelines", "LOG...", WITH(OUTPUT), verb_lifelines,
      "show where the time of each request went"},
@@ -13,20 +11,6 @@ static const struct verb verbs[] = {
     {"probe", "put|get", 0, verb_probe, "find which messages and syncs wait for which"},
     {"plan", "MODEL", WITH(OUTPUT), verb_plan, "forecast a cluster's rate and its bottleneck"},
 };
-
-void buffer_print(struct buffer *out, const char *format, ...)
-{
-    char text[256];
-    va_list arguments;
-
-    va_start(arguments, format);
-    int length = vsnprintf(text, sizeof text, format, arguments);
-    va_end(arguments);
-    if (length < 0 || (size_t)length >= sizeof text)
-        out->failed = true;
-    else
-        buffer_put(out, (struct span){(const uint8_t *)text, (size_t)length});
-}
 
 int main(int argc, char **argv)
 {

@@ -181,7 +181,8 @@ status story_read(struct story *story, char *const *paths, size_t count)
     }
     if (story->count == 0)
         return fail(INVALID,
-                    "no request is in %s (%ju lines skipped): record one with SHEAF_TRACE=FILE",
+                    "no request is in %s (%ju lines skipped): a log is UTF-8 text, as "
+                    "SHEAF_TRACE=FILE writes it",
                     count == 1 ? paths[0] : "those logs", (uintmax_t)story->skipped);
     for (size_t first = 0, end = 0; first < story->count; first = end) {
         while (end < story->count &&

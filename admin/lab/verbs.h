@@ -2,15 +2,12 @@
 #pragma once
 
 #include "admin/cli/command.h"
-#include "common/base/buffer.h"
+#include "common/base/text.h"
 
 MUST_USE status verb_lifelines(struct command *command);
 MUST_USE status verb_load(struct command *command);
 MUST_USE status verb_probe(struct command *command);
 MUST_USE status verb_plan(struct command *command);
-
-/* Appends up to 255 bytes. More marks the buffer as failed. */
-void buffer_print(struct buffer *out, const char *format, ...) PRINTF_LIKE(2, 3);
 
 /* SplitMix64: for loads and models, which must repeat. Never for a secret. */
 static inline uint64_t dice_roll(uint64_t *state)

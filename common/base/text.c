@@ -159,3 +159,18 @@ status base64_decode(struct buffer *out, struct span text)
         return fail(INVALID, "malformed base64");
     return OK;
 }
+
+void buffer_print(struct buffer *out, const char *format, ...)
+{
+    char text[512];
+    va_list arguments;
+
+    va_start(arguments, format);
+    int length = vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    if (length < 0 || (size_t)length >= sizeof text)
+        out->failed = true;
+    else
+        buffer_put(out, (struct span){(const uint8_t *)text, (size_t)length + 1});
+    out->length -= !out->failed;
+}

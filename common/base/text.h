@@ -6,6 +6,9 @@
 /* INVALID if the result does not fit, and `out` then holds as much as does. */
 MUST_USE status text_format(char *out, size_t size, const char *format, ...) PRINTF_LIKE(3, 4);
 
+/* Appends up to 511 bytes, and leaves a NUL behind them. More marks the buffer as failed. */
+void buffer_print(struct buffer *out, const char *format, ...) PRINTF_LIKE(2, 3);
+
 /* For text whose length is already known to fit, or that may be cut. */
 void text_copy(char *out, size_t size, const char *text);
 #define TEXT_COPY(array, text) text_copy(array, sizeof(array), text)

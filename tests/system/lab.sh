@@ -131,7 +131,7 @@ test_a_puts_success_waits_for_every_shards_sync_and_for_the_catalogs() {
     never compgen -G 'sheaf-probe-*'
 }
 
-test_a_gets_blocks_wait_for_nothing_of_the_manager_but_their_plan_nor_for_each_other() {
+test_a_gets_blocks_wait_for_nothing_of_the_manager_but_their_plan() {
     TMPDIR=$PWD sheaf-lab --json probe get | jq -s . >events
     jq -e '. as $all | (map(select(.what == "read.open")) | last.event) as $plan |
         map(select(.what == "read" and .to == "client")) | length == 2 and

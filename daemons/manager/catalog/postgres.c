@@ -255,38 +255,40 @@ static void put_insertion(struct buffer *sql, const struct table *table, enum re
 {
     const char *row = kind == RECORD_PUT ? "new" : "old";
 
-    sql_add(sql, " INSERT INTO change (record) VALUES ('\\x%02x%08zx'::bytea || '%s'::bytea", kind,
-            strlen(table->name), table->name);
+    buffer_print(sql, " INSERT INTO change (record) VALUES ('\\x%02x%08zx'::bytea || '%s'::bytea",
+                 kind, strlen(table->name), table->name);
     for (size_t i = 0; i < (kind == RECORD_PUT ? table->column_count : table->key_count); i++) {
         const struct column *column = &table->columns[kind == RECORD_PUT ? i : table->key[i]];
         if (column->kind == VALUE_NUMBER) {
-            sql_add(sql, " || int8send(%s.%s)", row, column->name);
+            buffer_print(sql, " || int8send(%s.%s)", row, column->name);
             continue;
         }
         const char *send = column->kind == VALUE_TEXT ? "textsend" : "";
-        sql_add(sql, " || int4send(length(%s(%s.%s))) || %s(%s.%s)", send, row, column->name, send,
-                row, column->name);
+        buffer_print(sql, " || int4send(length(%s(%s.%s))) || %s(%s.%s)", send, row, column->name,
+                     send, row, column->name);
     }
-    sql_add(sql, ");");
+    buffer_print(sql, ");");
 }
 
 static status watch(struct db *db, const struct table *table)
 {
     AUTO(buffer_free) struct buffer sql = {0};
 
-    sql_add(&sql,
-            "CREATE OR REPLACE FUNCTION record_%s() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN"
-            " IF TG_OP = 'DELETE' OR (TG_OP = 'UPDATE' AND ",
-            table->name);
+    buffer_print(
+        &sql,
+        "CREATE OR REPLACE FUNCTION record_%s() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN"
+        " IF TG_OP = 'DELETE' OR (TG_OP = 'UPDATE' AND ",
+        table->name);
     sql_add_key_change(&sql, table);
-    sql_add(&sql, ") THEN");
+    buffer_print(&sql, ") THEN");
     put_insertion(&sql, table, RECORD_DROP);
-    sql_add(&sql, " END IF; IF TG_OP <> 'DELETE' THEN");
+    buffer_print(&sql, " END IF; IF TG_OP <> 'DELETE' THEN");
     put_insertion(&sql, table, RECORD_PUT);
-    sql_add(&sql,
-            " END IF; RETURN NULL; END $$; CREATE OR REPLACE TRIGGER record"
-            " AFTER INSERT OR UPDATE OR DELETE ON %s FOR EACH ROW EXECUTE FUNCTION record_%s()",
-            table->name, table->name);
+    buffer_print(
+        &sql,
+        " END IF; RETURN NULL; END $$; CREATE OR REPLACE TRIGGER record"
+        " AFTER INSERT OR UPDATE OR DELETE ON %s FOR EACH ROW EXECUTE FUNCTION record_%s()",
+        table->name, table->name);
     TRY(buffer_status(&sql));
     return execute(db, (const char *)sql.data);
 }

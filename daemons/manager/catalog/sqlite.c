@@ -1,6 +1,8 @@
 /* The catalog in SQLite: one file, and one connection that makes every write and checkpoint. */
 #include "daemons/manager/catalog/driver.h"
 
+#include "common/base/text.h"
+
 #include <sqlite3.h>
 #include <unistd.h>
 
@@ -146,9 +148,9 @@ static void put_insertion(struct buffer *sql, const struct table *table, enum re
 {
     bool put = kind == RECORD_PUT;
 
-    sql_add(sql, " INSERT INTO change (record) SELECT record(%d, '%s', ", kind, table->name);
+    buffer_print(sql, " INSERT INTO change (record) SELECT record(%d, '%s', ", kind, table->name);
     sql_add_columns(sql, table, put ? ALL_COLUMNS : KEY_COLUMNS, put ? "new." : "old.");
-    sql_add(sql, ")");
+    buffer_print(sql, ")");
 }
 
 /* These triggers last as long as the connection, so other programs can still open the file. */
@@ -158,21 +160,21 @@ static status watch(struct db *db, const struct table *table)
     static const char *const events[] = {"INSERT", "UPDATE", "DELETE"};
 
     for (size_t i = 0; i < COUNT_OF(events); i++) {
-        sql_add(&sql, "CREATE TEMP TRIGGER %s_%zu AFTER %s ON %s BEGIN", table->name, i, events[i],
-                table->name);
+        buffer_print(&sql, "CREATE TEMP TRIGGER %s_%zu AFTER %s ON %s BEGIN", table->name, i,
+                     events[i], table->name);
         if (i > 0) {
             put_insertion(&sql, table, RECORD_DROP);
-            sql_add(&sql, i == 1 ? " WHERE " : ";");
+            buffer_print(&sql, i == 1 ? " WHERE " : ";");
         }
         if (i == 1) {
             sql_add_key_change(&sql, table);
-            sql_add(&sql, ";");
+            buffer_print(&sql, ";");
         }
         if (i < 2) {
             put_insertion(&sql, table, RECORD_PUT);
-            sql_add(&sql, ";");
+            buffer_print(&sql, ";");
         }
-        sql_add(&sql, " END;");
+        buffer_print(&sql, " END;");
     }
     TRY(buffer_status(&sql));
     return script(db, (const char *)sql.data);
@@ -183,7 +185,7 @@ static status unwatch(struct db *db, const struct table *table)
     AUTO(buffer_free) struct buffer sql = {0};
 
     for (int i = 0; i < 3; i++)
-        sql_add(&sql, "DROP TRIGGER IF EXISTS temp.%s_%d;", table->name, i);
+        buffer_print(&sql, "DROP TRIGGER IF EXISTS temp.%s_%d;", table->name, i);
     TRY(buffer_status(&sql));
     return script(db, (const char *)sql.data);
 }

@@ -3,27 +3,9 @@
 
 #include "common/base/text.h"
 
-#include <stdarg.h>
-#include <stdio.h>
-
 enum { PAGE_ROWS = 256 };
 
 /* SQL */
-
-void sql_add(struct buffer *sql, const char *format, ...)
-{
-    char text[512];
-    va_list arguments;
-
-    va_start(arguments, format);
-    int length = vsnprintf(text, sizeof text, format, arguments);
-    va_end(arguments);
-    if (length < 0 || (size_t)length >= sizeof text)
-        sql->failed = true;
-    else
-        buffer_put(sql, (struct span){(const uint8_t *)text, (size_t)length + 1});
-    sql->length -= !sql->failed;
-}
 
 static size_t count_of(const struct table *table, enum column_choice choice)
 {
@@ -39,57 +21,57 @@ void sql_add_columns(struct buffer *sql, const struct table *table, enum column_
                      const char *prefix)
 {
     for (size_t i = 0; i < count_of(table, choice); i++)
-        sql_add(sql, "%s%s%s", i > 0 ? ", " : "", prefix,
-                table->columns[column_at(table, choice, i)].name);
+        buffer_print(sql, "%s%s%s", i > 0 ? ", " : "", prefix,
+                     table->columns[column_at(table, choice, i)].name);
 }
 
 void sql_add_key_change(struct buffer *sql, const struct table *table)
 {
-    sql_add(sql, "(");
+    buffer_print(sql, "(");
     sql_add_columns(sql, table, KEY_COLUMNS, "old.");
-    sql_add(sql, ") <> (");
+    buffer_print(sql, ") <> (");
     sql_add_columns(sql, table, KEY_COLUMNS, "new.");
-    sql_add(sql, ")");
+    buffer_print(sql, ")");
 }
 
 static void add_values(struct buffer *sql, size_t count)
 {
     for (size_t i = 1; i <= count; i++)
-        sql_add(sql, "%s?%zu%s", i == 1 ? "(" : ", ", i, i == count ? ")" : "");
+        buffer_print(sql, "%s?%zu%s", i == 1 ? "(" : ", ", i, i == count ? ")" : "");
 }
 
 static void add_key_test(struct buffer *sql, const struct table *table, const char *relation)
 {
-    sql_add(sql, " WHERE (");
+    buffer_print(sql, " WHERE (");
     sql_add_columns(sql, table, KEY_COLUMNS, "");
-    sql_add(sql, ") %s ", relation);
+    buffer_print(sql, ") %s ", relation);
     add_values(sql, table->key_count);
 }
 
 static void write_page(struct buffer *sql, const struct table *table, bool first)
 {
-    sql_add(sql, "SELECT * FROM %s", table->name);
+    buffer_print(sql, "SELECT * FROM %s", table->name);
     if (!first)
         add_key_test(sql, table, ">");
-    sql_add(sql, " ORDER BY ");
+    buffer_print(sql, " ORDER BY ");
     sql_add_columns(sql, table, KEY_COLUMNS, "");
-    sql_add(sql, " LIMIT %d", PAGE_ROWS);
+    buffer_print(sql, " LIMIT %d", PAGE_ROWS);
 }
 
 static status write_statements(struct table *table)
 {
     write_page(&table->first_page, table, true);
     write_page(&table->next_page, table, false);
-    sql_add(&table->drop, "DELETE FROM %s", table->name);
+    buffer_print(&table->drop, "DELETE FROM %s", table->name);
     add_key_test(&table->drop, table, "=");
 
-    sql_add(&table->put, "INSERT INTO %s VALUES ", table->name);
+    buffer_print(&table->put, "INSERT INTO %s VALUES ", table->name);
     add_values(&table->put, table->column_count);
-    sql_add(&table->put, " ON CONFLICT (");
+    buffer_print(&table->put, " ON CONFLICT (");
     sql_add_columns(&table->put, table, KEY_COLUMNS, "");
     for (size_t i = 0; i < table->column_count; i++)
-        sql_add(&table->put, "%s %s = ?%zu", i == 0 ? ") DO UPDATE SET" : ",",
-                table->columns[i].name, i + 1);
+        buffer_print(&table->put, "%s %s = ?%zu", i == 0 ? ") DO UPDATE SET" : ",",
+                     table->columns[i].name, i + 1);
 
     bool failed = table->first_page.failed || table->next_page.failed || table->drop.failed ||
                   table->put.failed;

@@ -56,7 +56,6 @@ MUST_USE status records_end(struct db *db);
 
 enum column_choice { ALL_COLUMNS, KEY_COLUMNS };
 
-void sql_add(struct buffer *sql, const char *format, ...) PRINTF_LIKE(2, 3);
 /* With commas between them, and `prefix` before each. */
 void sql_add_columns(struct buffer *sql, const struct table *table, enum column_choice choice,
                      const char *prefix);
