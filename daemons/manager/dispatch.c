@@ -239,7 +239,7 @@ static status carry_out(struct call *call)
         return fail(UNAVAILABLE, "the manager has lost its database");
     call->db = call->manager->db;
     /* Only the disk servers can tell that the catalog is an old copy, and where there is room. */
-    if (call->session->role & ROLE_CLIENT)
+    if ((call->session->role & ROLE_CLIENT) && !operation->while_behind)
         TRY(presence_await_return(call));
     status result = call_run(call, operation->durability, decide_and_act);
     if (result != OK)
