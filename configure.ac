@@ -30,14 +30,17 @@ AS_IF([test -n "$sheaf_missing"], [AC_MSG_ERROR([these libraries are missing:$sh
 PKG_CHECK_MODULES([CHECK], [check >= 0.15], [],
     [AC_MSG_WARN([Check is missing (Debian: check), so "make check" will not build])])
 
-AC_ARG_WITH([vips], [AS_HELP_STRING([--without-vips], [leave out sheaf-tiler, for image files])],
-    [], [with_vips=auto])
-AS_IF([test "$with_vips" != no],
-    [PKG_CHECK_MODULES([VIPS], [vips >= 8.13], [with_vips=yes],
-        [AS_IF([test "$with_vips" = yes], [AC_MSG_ERROR([libvips is missing (Debian: libvips-dev)])])])])
-AM_CONDITIONAL([HAVE_VIPS], [test "$with_vips" = yes])
-dnl Its headers and GLib's are not ours to warn of.
-VIPS_CFLAGS=$(echo " $VIPS_CFLAGS" | sed 's/ -I/ -isystem /g')
+SHEAF_WANT([VIPS], [vips], [vips >= 8.13], [libvips-dev], [sheaf-tiler, for image files])
+SHEAF_WANT([FUSE], [fuse], [fuse3 >= 3.12], [libfuse3-dev], [sheaf-mount])
+SHEAF_WANT([NBDKIT], [nbdkit], [nbdkit >= 1.32], [nbdkit-plugin-dev], [the plugin for volumes])
+
+dnl nbdkit finds a plugin by its short name only in its own directory.
+AC_ARG_WITH([nbdkit-plugindir],
+    [AS_HELP_STRING([--with-nbdkit-plugindir=DIR], [where the plugin is installed])],
+    [nbdkitplugindir=$withval],
+    [AS_CASE([$prefix], [NONE | /usr | /usr/local],
+        [nbdkitplugindir=$($PKG_CONFIG --silence-errors --variable=plugindir nbdkit)])])
+AC_SUBST([nbdkitplugindir], [${nbdkitplugindir:-'${libdir}/nbdkit/plugins'}])
 
 AC_ARG_WITH([ipsec-mb],
     [AS_HELP_STRING([--without-ipsec-mb], [take AES-GCM from OpenSSL even where it lacks VAES])],

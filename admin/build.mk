@@ -24,8 +24,10 @@ bin_PROGRAMS += bin/sheaf
 bin_sheaf_LDADD = libadmin.la libagent.la
 bin_sheaf_SOURCES = \
 	admin/sheaf/account.c \
+	admin/sheaf/edits.c \
 	admin/sheaf/facts.c \
 	admin/sheaf/frames.c \
+	admin/sheaf/gateways.c \
 	admin/sheaf/get.c \
 	admin/sheaf/grants.c \
 	admin/sheaf/keys.c \

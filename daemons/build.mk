@@ -86,6 +86,9 @@ libmanager_la_SOURCES = \
 	daemons/manager/ops/disks/heartbeat.c \
 	daemons/manager/ops/disks/terms.c \
 	daemons/manager/ops/disks/upkeep.c \
+	daemons/manager/ops/edit/open.c \
+	daemons/manager/ops/edit/patch.c \
+	daemons/manager/ops/edit/ranges.c \
 	daemons/manager/ops/login.c \
 	daemons/manager/ops/ops.h \
 	daemons/manager/ops/rotation.c \
@@ -101,11 +104,41 @@ libmanager_la_SOURCES = \
 	daemons/manager/seat.c daemons/manager/seat.h \
 	daemons/manager/session.c \
 	daemons/manager/settings.c daemons/manager/settings.h \
+	daemons/manager/transfer/claims.c daemons/manager/transfer/claims.h \
+	daemons/manager/transfer/commit.c daemons/manager/transfer/commit.h \
+	daemons/manager/transfer/extents.c daemons/manager/transfer/extents.h \
+	daemons/manager/transfer/handle.c daemons/manager/transfer/handle.h \
 	daemons/manager/transfer/lease.c daemons/manager/transfer/lease.h \
 	daemons/manager/transfer/placement.c daemons/manager/transfer/placement.h \
 	daemons/manager/transfer/plan.c daemons/manager/transfer/plan.h \
+	daemons/manager/transfer/planner.c daemons/manager/transfer/planner.h \
 	daemons/manager/transfer/receipts.c daemons/manager/transfer/receipts.h \
 	daemons/manager/transfer/reclaim.c daemons/manager/transfer/reclaim.h \
 	daemons/manager/transfer/reservation.c daemons/manager/transfer/reservation.h \
 	daemons/manager/transfer/sites.c daemons/manager/transfer/sites.h \
 	daemons/manager/vault.c daemons/manager/vault.h
+
+noinst_LTLIBRARIES += libgateway.la
+libgateway_la_SOURCES = daemons/gateway.c daemons/gateway.h
+
+if HAVE_FUSE
+bin_PROGRAMS += bin/sheaf-mount
+bin_sheaf_mount_CPPFLAGS = $(AM_CPPFLAGS) $(FUSE_CFLAGS)
+bin_sheaf_mount_LDADD = libgateway.la libagent.la $(FUSE_LIBS)
+bin_sheaf_mount_SOURCES = \
+	daemons/mount/attributes.c \
+	daemons/mount/files.c \
+	daemons/mount/inodes.c daemons/mount/inodes.h \
+	daemons/mount/listing.c \
+	daemons/mount/locks.c \
+	daemons/mount/main.c daemons/mount/mount.h \
+	daemons/mount/names.c
+endif
+
+if HAVE_NBDKIT
+nbdkitplugin_LTLIBRARIES = nbdkit-sheaf-plugin.la
+nbdkit_sheaf_plugin_la_SOURCES = daemons/nbd/plugin.c
+nbdkit_sheaf_plugin_la_CPPFLAGS = $(AM_CPPFLAGS) $(NBDKIT_CFLAGS)
+nbdkit_sheaf_plugin_la_LIBADD = libagent.la
+nbdkit_sheaf_plugin_la_LDFLAGS = $(AM_LDFLAGS) -module -avoid-version -export-symbols-regex '^plugin_init$$'
+endif

@@ -13,6 +13,14 @@ libclient_la_SOURCES = \
 	libclient/blocks/tiling.c libclient/blocks/tiling.h \
 	libclient/blocks/writer.c libclient/blocks/writer.h \
 	libclient/control.c libclient/control.h \
+	libclient/edit/changes.c libclient/edit/changes.h \
+	libclient/edit/cursors.c \
+	libclient/edit/editor.c libclient/edit/editor.h \
+	libclient/edit/flush.c \
+	libclient/edit/leases.c \
+	libclient/edit/merge.c \
+	libclient/edit/private.h \
+	libclient/edit/steward.c libclient/edit/steward.h \
 	libclient/engine/band.c libclient/engine/band.h \
 	libclient/engine/cells.c \
 	libclient/engine/chunk.c libclient/engine/chunk.h \

@@ -14,5 +14,6 @@ static inline struct sheaf_info info_of(const char *name, const struct entry *en
     return (struct sheaf_info){
         name,
         entry->size,
-        {(enum sheaf_type)entry->type, entry->mode, entry->seconds, entry->nanoseconds}};
+        {(enum sheaf_type)entry->type, entry->mode, entry->seconds, entry->nanoseconds},
+        .stored_bytes = entry->bytes};
 }

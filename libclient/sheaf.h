@@ -2,7 +2,8 @@
  * libsheaf: encrypted, striped storage on other people's disks. See sheaf(3).
  *
  * A function that can fail returns SHEAF_OK or another sheaf_status, and leaves a sentence in
- * sheaf_error(). Threads may share a session; a file or an upload belongs to one thread at a time.
+ * sheaf_error(). Threads may share a session; an upload belongs to one thread at a time, and so
+ * does a file, except where sheaf_edit() says otherwise.
  * Callbacks run on the caller's thread, under no lock. The library never prints, exits or touches
  * signal handlers. A session does not survive fork().
  */
@@ -38,6 +39,8 @@ enum sheaf_status {
 
 /* Why this thread's latest call failed. It can quote any bytes: escape it for a terminal. */
 const char *sheaf_error(void);
+/* The errno that fits the status which this thread's latest call returned, such as EDQUOT. */
+int sheaf_errno(int status);
 const char *sheaf_version(void);
 
 /* Sessions */
@@ -83,6 +86,7 @@ struct sheaf_info {
     struct sheaf_attributes attributes;
     const char *layout;       /* from sheaf_stat() within a data set, else NULL */
     const char *const *disks; /* the same: the disk servers that hold it, ending in NULL */
+    uint64_t stored_bytes;    /* its size less its holes */
 };
 
 enum {
@@ -126,7 +130,11 @@ SHEAF_CHECKED int sheaf_open(struct sheaf *session, const char *name, enum sheaf
 
 /* `*got` is less than `length` only at the end. Every byte has been authenticated. */
 SHEAF_CHECKED int sheaf_read(struct sheaf_file *file, void *buffer, size_t length, size_t *got);
+SHEAF_CHECKED int sheaf_pread(struct sheaf_file *file, void *buffer, size_t length, uint64_t offset,
+                              size_t *got);
 SHEAF_CHECKED int sheaf_write(struct sheaf_file *file, const void *buffer, size_t length);
+
+SHEAF_CHECKED int sheaf_size(struct sheaf_file *file, uint64_t *size);
 
 /* `whence` is SEEK_SET, SEEK_CUR or SEEK_END. `position` may be NULL. */
 SHEAF_CHECKED int sheaf_seek(struct sheaf_file *file, int64_t offset, int whence,
@@ -135,8 +143,56 @@ SHEAF_CHECKED int sheaf_seek(struct sheaf_file *file, int64_t offset, int whence
 /* Frees the file, whatever the result. After writing, success means durable. */
 SHEAF_CHECKED int sheaf_close(struct sheaf_file *file);
 
-/* Frees the file and drops what was written to it. NULL is allowed. */
+/* Frees the file and drops what is not yet stored. NULL is allowed. */
 void sheaf_discard(struct sheaf_file *file);
+
+/* Files that are changed in place */
+
+enum {
+    SHEAF_READS = 1,
+    SHEAF_WRITES = 2,
+    SHEAF_APPENDS = 4,   /* sheaf_write() adds to the end, whoever else does */
+    SHEAF_CREATES = 8,   /* a missing file, with `mode` */
+    SHEAF_EXCLUSIVE = 16 /* with SHEAF_CREATES: SHEAF_CONFLICT if it exists */
+};
+
+/*
+ * Opens a file that sees every client's changes. Threads may share it, in the calls that do not use
+ * its position. Changes are kept in memory for a while; once one is lost, all calls fail.
+ */
+SHEAF_CHECKED int sheaf_edit(struct sheaf *session, const char *name, unsigned flags, uint32_t mode,
+                             struct sheaf_file **file);
+
+/* A gap before `offset` becomes a hole: it reads as zeros, and takes no space. */
+SHEAF_CHECKED int sheaf_pwrite(struct sheaf_file *file, const void *buffer, size_t length,
+                               uint64_t offset);
+SHEAF_CHECKED int sheaf_truncate(struct sheaf_file *file, uint64_t size);
+/* Makes a hole, and leaves the size as it is. */
+SHEAF_CHECKED int sheaf_punch(struct sheaf_file *file, uint64_t offset, uint64_t length);
+/* Success means that all changes so far are durable. */
+SHEAF_CHECKED int sheaf_sync(struct sheaf_file *file);
+
+typedef int sheaf_stretch(void *context, uint64_t offset, uint64_t length);
+
+/* Visits, in order, the parts of the range that are not holes. */
+SHEAF_CHECKED int sheaf_map(struct sheaf_file *file, uint64_t offset, uint64_t length,
+                            sheaf_stretch *visit, void *context);
+/* Writes anew the parts that small changes have fragmented. Its bytes and time stay as they are. */
+SHEAF_CHECKED int sheaf_compact(struct sheaf_file *file);
+
+struct sheaf_range {
+    uint64_t offset, length;
+    int writes; /* keeps out readers too */
+};
+
+/*
+ * Leases up to 64 ranges, all or none, until sheaf_unlease(). It waits up to that many
+ * milliseconds, or without end if negative, and then fails with SHEAF_CONFLICT.
+ */
+SHEAF_CHECKED int sheaf_lease(struct sheaf_file *file, const struct sheaf_range *ranges,
+                              size_t count, int milliseconds);
+/* Syncs, and ends all those leases. SHEAF_CONFLICT if one was broken meanwhile. */
+SHEAF_CHECKED int sheaf_unlease(struct sheaf_file *file);
 
 /* Bulk transfers: many objects at a time, with no copy through the caller's buffers */
 

@@ -32,3 +32,13 @@ done
 CFLAGS=$sheaf_saved
 AC_MSG_RESULT([$sheaf_level])
 AS_IF([test $sheaf_level != none], [$1="$$1 -D_FORTIFY_SOURCE=$sheaf_level"])])
+
+dnl SHEAF_WANT(VARIABLE, OPTION, MODULE, DEBIAN-PACKAGE, PURPOSE): a library that one part needs,
+dnl and the conditional HAVE_VARIABLE. Its headers are not ours to warn of.
+AC_DEFUN([SHEAF_WANT],
+    [AC_ARG_WITH([$2], [AS_HELP_STRING([--without-$2], [leave out $5])], [], [with_$2=auto])
+     AS_IF([test "$with_$2" != no],
+        [PKG_CHECK_MODULES([$1], [$3], [with_$2=yes],
+            [AS_IF([test "$with_$2" = yes], [AC_MSG_ERROR([$3 is missing (Debian: $4)])])])])
+     AM_CONDITIONAL([HAVE_$1], [test "$with_$2" = yes])
+     $1_CFLAGS=$(echo " $$1_CFLAGS" | sed 's/ -I/ -isystem /g')])

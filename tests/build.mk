@@ -17,6 +17,8 @@ system_tests = \
 	tests/system/managers.sh \
 	tests/system/recovery.sh \
 	tests/system/lab.sh \
+	tests/system/mount.sh \
+	tests/system/volumes.sh \
 	tests/system/trees.sh \
 	tests/system/sizes.sh \
 	tests/system/redundancy.sh \
@@ -46,7 +48,7 @@ system_tests = \
 	tests/system/catalog.sh \
 	tests/system/demo.sh
 TESTS += $(system_tests)
-check_PROGRAMS += tests/system/wiretap $(bench_programs)
+check_PROGRAMS += tests/system/shuffle tests/system/wiretap $(bench_programs)
 bench_programs = tests/bench/checks tests/bench/lists tests/bench/long_haul tests/bench/names
 tests_bench_lists_LDADD = libagent.la
 tests_bench_names_LDADD = libagent.la
@@ -62,11 +64,11 @@ include tests/protocol/build.mk
 EXTRA_DIST += bootstrap .clang-format .clang-tidy \
 	tests/build-in tests/check tests/demo tests/harness.sh tests/release.sh \
 	tests/bench/run tests/bench/cases.sh tests/bench/race.sh tests/bench/systems.sh \
-	tests/bench/flows.sh tests/bench/links.sh tests/bench/scale.sh \
+	tests/bench/flows.sh tests/bench/gateways.sh tests/bench/links.sh tests/bench/scale.sh \
 	tests/lint/analyser.sh tests/lint/interface.sh tests/lint/style.sh \
 	$(system_tests) tests/system/cluster.sh tests/system/large.sh \
 	tests/system/rights.sh tests/system/drag.c tests/system/skew.c tests/system/upkeep.sh tests/system/terms.sh \
-	tests/system/postgres.sh tests/hosts.sh tests/hosts/follow tests/hosts/systemctl \
+	tests/system/gateways.sh tests/system/postgres.sh tests/hosts.sh tests/hosts/follow tests/hosts/systemctl \
 	tests/unit/unit.h
 
 # Lets tests/release.sh try what "make distcheck" installs, once the build tree is gone.
@@ -81,4 +83,4 @@ bench: all $(bench_programs)
 # How clang-tidy is to read any C file here. The examples include <sheaf.h> as installed.
 print-cppflags:
 	@echo -std=gnu11 $(DEFAULT_INCLUDES) $(AM_CPPFLAGS) -I$(top_srcdir)/libclient \
-		$(VIPS_CFLAGS) $(CPPFLAGS)
+		$(VIPS_CFLAGS) $(FUSE_CFLAGS) $(NBDKIT_CFLAGS) $(CPPFLAGS)

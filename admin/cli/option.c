@@ -10,6 +10,7 @@ const struct option_entry option_table[OPTION_COUNT] = {
     [OPTION_OFFSET] = {"--offset", 0, "SIZE", "start at this byte"},
     [OPTION_LENGTH] = {"--length", 0, "SIZE", "stop after this many bytes"},
     [OPTION_RESERVE] = {"--reserve", 0, "RATE", "have this rate guaranteed, such as 50MB/s"},
+    [OPTION_FOREGROUND] = {"--foreground", 0, NULL, "stay, and log to standard error"},
     [OPTION_LEVEL] = {"--level", 0, "L", "0, the default, is full size, and each next is half"},
     [OPTION_REGION] = {"--region", 0, "X,Y,W,H", "in pixels of that level (default: all)"},
     [OPTION_FPS] = {"--fps", 0, "N", "frames a second (default: 25, or as a pipe brings them)"},

@@ -13,6 +13,7 @@ enum option_id {
     OPTION_OFFSET,
     OPTION_LENGTH,
     OPTION_RESERVE,
+    OPTION_FOREGROUND,
     OPTION_LEVEL,
     OPTION_REGION,
     OPTION_FPS,
@@ -71,8 +72,8 @@ enum option_id {
     OPTION_COUNT
 };
 
-typedef uint64_t option_set;
-_Static_assert(OPTION_COUNT <= 64, "an option_set has one bit for each option");
+typedef unsigned __int128 option_set;
+_Static_assert(OPTION_COUNT <= 128, "an option_set has one bit for each option");
 
 #define OPTION_BIT(id) ((option_set)1 << (id))
 #define WITH(name) OPTION_BIT(OPTION_##name)

@@ -35,13 +35,15 @@ status command_identity(const struct command *command, struct identity **identit
 }
 
 /* A session has one passphrase, so this asks only about the first key that is locked. */
-static status unlock(const struct command *command, struct passphrase *passphrase)
+static status prepare(const struct command *command, struct passphrase *passphrase)
 {
     const char *x509_key = command->options[OPTION_KEY],
                *recovery = command->options[OPTION_RECOVERY_KEY];
     bool by_authority = x509_key || command_has(command, OPTION_KERBEROS);
     char identity[PATH_MAX];
 
+    TRY(command_implies(command, OPTION_CERT, OPTION_KEY));
+    TRY(command_implies(command, OPTION_KEY, OPTION_CERT));
     if (x509_key && x509_key_is_locked(x509_key))
         return passphrase_obtain(command, x509_key, passphrase);
     if (!by_authority || command_has(command, OPTION_IDENTITY)) {
@@ -53,13 +55,24 @@ static status unlock(const struct command *command, struct passphrase *passphras
                              passphrase);
 }
 
+status command_describe_login(const struct command *command, json_t *options)
+{
+    AUTO(passphrase_wipe) struct passphrase passphrase = {0};
+
+    TRY(prepare(command, &passphrase));
+    for (size_t id = 0; id < OPTION_COUNT; id++)
+        if ((SESSION_OPTIONS & OPTION_BIT(id)) && command->options[id])
+            TRY(MESSAGE_PUT(
+                options, {option_table[id].name + strlen("--"), VAL_PATH(command->options[id])}));
+    const char *text = passphrase_text(&passphrase);
+    return text ? MESSAGE_PUT(options, {"passphrase", VAL_PATH(text)}) : OK;
+}
+
 static status connect_with(const struct command *command, struct sheaf **session)
 {
     AUTO(passphrase_wipe) struct passphrase passphrase = {0};
 
-    TRY(command_implies(command, OPTION_CERT, OPTION_KEY));
-    TRY(command_implies(command, OPTION_KEY, OPTION_CERT));
-    TRY(unlock(command, &passphrase));
+    TRY(prepare(command, &passphrase));
     TRY(sheaf_new(session));
     for (size_t id = 0; id < OPTION_COUNT; id++)
         if (SESSION_OPTIONS & OPTION_BIT(id))

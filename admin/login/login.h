@@ -2,6 +2,7 @@
 #pragma once
 
 #include "admin/cli/command.h"
+#include "common/format/message.h"
 #include "security/identity.h"
 
 /* Logs in as the options say. The session lasts until the verb has returned. */
@@ -13,3 +14,6 @@ MUST_USE status command_connect_as(struct command *command, const char *config,
 
 /* Opens the identity in force, for a verb that signs offline. */
 MUST_USE status command_identity(const struct command *command, struct identity **identity);
+
+/* For a gateway: sets the options of sheaf_set_option() that the command would log in with. */
+MUST_USE status command_describe_login(const struct command *command, json_t *options);

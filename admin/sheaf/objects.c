@@ -68,7 +68,8 @@ static status print_as_json(const struct sheaf_info *info)
     if (!info->layout)
         return print_json(object);
 
-    TRY(MESSAGE_PUT(object, {"layout", VAL(info->layout)}, {"tier", VAL("online")}));
+    TRY(MESSAGE_PUT(object, {"layout", VAL(info->layout)}, {"tier", VAL("online")},
+                    {"stored_bytes", VAL(info->stored_bytes)}));
     json_t *disks = message_array(object, "disks");
     if (!disks)
         return fail_memory();
@@ -121,6 +122,9 @@ static status print_details(const struct sheaf_info *info)
     print_line("name:      %s", info->name);
     print_line("type:      %s", type_name(info));
     print_line("size:      %" PRIu64 " (%s)", info->size, size_text(info->size).text);
+    if (info->stored_bytes < info->size)
+        print_line("stored:    %" PRIu64 " (%s)", info->stored_bytes,
+                   size_text(info->stored_bytes).text);
     print_line("mode:      %04" PRIo32 " (%s)", info->attributes.mode, mode_word(info).text);
     print_line("modified:  %s", time_word(info, true).text);
     if (info->layout)

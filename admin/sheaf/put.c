@@ -19,6 +19,7 @@ struct put {
     int fd;
     struct stat facts;
     struct operand object;
+    uint64_t offset;
     uint64_t rate; /* to reserve, or 0 */
 
     struct sheaf_reservation *reservation;
@@ -89,6 +90,8 @@ static status put_file(struct put *put, struct command *command)
     }
 
     TRY(connect_and_reserve(put, command));
+    if (command_has(command, OPTION_OFFSET))
+        return put_at(command, put->fd, put->object.name, put->offset);
     start_progress(put);
     TRY(sheaf_upload_file(command->session, put->object.name, &attributes, put->fd,
                           command_has(command, OPTION_RESUME) ? SHEAF_RESUME : 0, on_progress,
@@ -211,6 +214,11 @@ status verb_put(struct command *command)
     bool piped = strcmp(put.source, "-") == 0;
 
     TRY(command_rate(command, OPTION_RESERVE, &put.rate));
+    TRY(command_size(command, OPTION_OFFSET, &put.offset));
+    if (command_has(command, OPTION_OFFSET) &&
+        (command_has(command, OPTION_RECURSIVE) || command_has(command, OPTION_RESUME)))
+        return fail(INVALID,
+                    "--offset changes one file in place, and goes with neither -r nor --resume");
     TRY(operand_parse(command->operands[1], OPERAND_OBJECT, &put.object));
     if (piped && (fcntl(STDIN_FILENO, F_GETFL) & O_PATH))
         return fail(INVALID, "standard input is closed");

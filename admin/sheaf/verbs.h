@@ -15,6 +15,16 @@ MUST_USE status verb_rekey(struct command *command);
 MUST_USE status verb_put(struct command *command);
 MUST_USE status verb_get(struct command *command);
 
+/* edits.c */
+MUST_USE status verb_truncate(struct command *command);
+MUST_USE status verb_compact(struct command *command);
+MUST_USE status verb_volume_create(struct command *command);
+/* Writes the rest of `fd` over the object's bytes from `offset` on. */
+MUST_USE status put_at(struct command *command, int fd, const char *name, uint64_t offset);
+
+/* gateways.c */
+MUST_USE status verb_mount(struct command *command);
+
 /* tiles.c, frames.c */
 MUST_USE status verb_tiles_put(struct command *command);
 MUST_USE status verb_tiles_get(struct command *command);

@@ -6,6 +6,17 @@
 #include <stdio.h>
 
 static _Thread_local char latest[ERROR_TEXT_SIZE];
+static _Thread_local int latest_cause;
+
+int error_cause(void)
+{
+    return latest_cause;
+}
+
+void error_set_cause(int cause)
+{
+    latest_cause = cause;
+}
 
 const char *error_text(void)
 {
@@ -23,6 +34,7 @@ void error_set(const char *format, ...)
         text[0] = '\0';
     va_end(arguments);
     memcpy(latest, text, strlen(text) + 1);
+    latest_cause = 0;
     errno = saved;
 }
 
@@ -31,10 +43,11 @@ void error_keep(struct error *error, status code)
     if (code == OK || error->code != OK)
         return;
     error->code = code;
+    error->cause = latest_cause;
     memcpy(error->text, latest, strlen(latest) + 1);
 }
 
 status error_raise(const struct error *error)
 {
-    return error->code == OK ? OK : fail(error->code, "%s", error->text);
+    return error->code == OK ? OK : fail_as(error->code, error->cause, "%s", error->text);
 }

@@ -23,6 +23,7 @@ enum { ERROR_TEXT_SIZE = 2048 };
 /* A failure kept for later, or for another thread. */
 struct error {
     status code;
+    int cause;
     char text[ERROR_TEXT_SIZE];
 };
 
@@ -32,8 +33,14 @@ const char *error_text(void);
 /* Arguments may include error_text(), to add context. "%m" is errno's text. Both keep errno. */
 void error_set(const char *format, ...) PRINTF_LIKE(1, 2);
 
+/* Of the latest sentence, or 0. */
+int error_cause(void);
+void error_set_cause(int cause);
+
 /* A macro, so that compilers and analysers see which status is returned. */
 #define fail(code, ...) (error_set(__VA_ARGS__), (status)(code))
+/* The same with a cause: the errno for a file system, where the status alone does not tell it. */
+#define fail_as(code, cause, ...) (error_set(__VA_ARGS__), error_set_cause(cause), (status)(code))
 #define fail_memory() fail(FAILED, "out of memory")
 
 #define TRY(call)               \

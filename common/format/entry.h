@@ -11,7 +11,15 @@ enum {
     PLAN_SEGMENTS_MAX = 32,
     PLAN_EXTENTS_MAX = 2048,
     PLAN_SERVERS_MAX = 1024,
+    PATCH_RANGES_MAX = 2048,  /* in one commit of changes in place */
+    GROUP_RANGES_MAX = 64,    /* that are leased at once */
+    HELD_RANGES_MAX = 1024,   /* that one handle has leased or locked */
+    CALL_BACK_WITHIN = 10000, /* milliseconds, after which a silent holder's lease is broken */
 };
+
+/* Advisory locks of different kinds do not meet. */
+enum lock_kind { LOCK_OF_RANGES = 1, LOCK_OF_FILES };
+enum lock_mode { LOCK_NONE, LOCK_SHARED, LOCK_EXCLUSIVE };
 
 enum entry_type { ENTRY_FILE, ENTRY_DIRECTORY, ENTRY_LINK };
 
@@ -22,7 +30,15 @@ struct entry {
     uint16_t mode;
     int64_t seconds; /* when it was modified */
     uint32_t nanoseconds;
+
+    /* The manager's word alone. */
+    uint64_t version;  /* outlasts moves and changes in place, as an inode's number does */
+    uint64_t revision; /* rises with each change in place; 0 before the first */
+    uint64_t bytes;    /* that are stored: its size less its holes */
 };
+
+/* No byte of an object lies at or beyond this. */
+#define OFFSET_END ((uint64_t)INT64_MAX)
 
 MUST_USE status entry_check(const struct entry *entry);
 MUST_USE status entry_put(json_t *message, const char *path, const struct entry *entry);

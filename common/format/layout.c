@@ -72,6 +72,19 @@ struct place run_place(const struct run *run, uint32_t index)
     };
 }
 
+struct run run_part(const struct run *run, uint32_t first, uint32_t end)
+{
+    struct run part = {run->write, run->first + first,
+                       MIN(end * run->block_size, run->length) - first * run->block_size,
+                       run->block_size, (uint8_t)MIN((uint32_t)run->strand_count, end - first)};
+
+    for (uint32_t i = 0; i < part.strand_count; i++) {
+        struct place place = run_place(run, first + i);
+        part.strands[i] = (struct strand){place.lane, place.offset};
+    }
+    return part;
+}
+
 void run_encode(struct buffer *out, const struct run *run)
 {
     buffer_put(out, SPAN_OF(run->write));

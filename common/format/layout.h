@@ -102,6 +102,9 @@ static inline uint32_t run_blocks(const struct run *run)
 /* `index` counts from the run's first block. */
 struct place run_place(const struct run *run, uint32_t index);
 
+/* Its blocks from `first` up to `end`, as a run of their own. */
+struct run run_part(const struct run *run, uint32_t first, uint32_t end);
+
 void run_encode(struct buffer *out, const struct run *run);
 MUST_USE status run_decode(struct span bytes, struct run *run);
 

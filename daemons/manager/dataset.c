@@ -110,3 +110,21 @@ status dataset_custody(struct call *call, const struct dataset *set, struct cust
                INTO(statement)));
     return custody_decode(buffer_span(&statement), NULL, custody);
 }
+
+status dataset_take_attestation(struct call *call, const struct dataset *set, const json_t *message,
+                                struct node *node)
+{
+    AUTO(custody_free) struct custody *custody = NULL;
+    struct attestation attestation;
+
+    if (set->custody == 0)
+        return OK;
+    node->attested = true;
+    TRY(MESSAGE_GET(message, {"attestation", INTO_RAW(node->attestation)}));
+    TRY(dataset_custody(call, set, &custody));
+    if (attestation_verify(&node->attestation, custody, &node->entry, &attestation) != OK ||
+        !custody_may_write(custody, &attestation.writer, custody->epoch))
+        return fail(DENIED, "%s is not signed by one of the data set's writers", node->path);
+    node->epoch = MIN(node->epoch, attestation.epoch);
+    return OK;
+}

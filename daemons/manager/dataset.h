@@ -44,3 +44,7 @@ MUST_USE status dataset_private_key(struct call *call, const struct dataset *set
 /* Of a set whose owner holds its keys. */
 MUST_USE status dataset_custody(struct call *call, const struct dataset *set,
                                 struct custody **custody);
+/* There, takes the message's "attestation" if one of the present writers has signed the node's
+ * entry. */
+MUST_USE status dataset_take_attestation(struct call *call, const struct dataset *set,
+                                         const json_t *message, struct node *node);

@@ -241,8 +241,8 @@ status blocks_page(struct sheaf_blocks *blocks, uint64_t offset, struct page **p
         from = MAX(from, kept->planned);
     }
     for (; from <= offset; from = (*page)->objects->planned) {
-        TRY(page_of_more(&stream->name, stream->page, stream->page->objects, from,
-                         entry_of(stream)->size, page));
+        TRY(page_of_more(&stream->name, stream->page, stream->page->objects,
+                         (struct wanted){from, entry_of(stream)->size}, page));
         page_release(&blocks->pages[PAGES_KEPT - 1]);
         put_first(blocks, PAGES_KEPT - 1, *page);
     }

@@ -36,17 +36,14 @@ void ticket_free(struct ticket *ticket)
 static status add_scrap(struct ticket *ticket, struct page *page, const struct extent *extent,
                         uint64_t *position)
 {
-    const struct run *run = &extent->run;
-    uint32_t into = (uint32_t)(*position - extent->start);
-    uint32_t index = (extent->skip + into) / run->block_size;
+    struct block_part part = extent_block(extent, *position);
     uint32_t at = (uint32_t)(*position - ticket->entry.offset);
-    struct place place = run_place(run, index);
     struct band *band =
         ticket->scrap_count > 0 ? ticket->scraps[ticket->scrap_count - 1].band : NULL;
 
     TRY(ARRAY_GROW(ticket->scraps, ticket->scrap_count));
     struct scrap *scrap = &ticket->scraps[ticket->scrap_count];
-    if (!band || !band_fits(band, extent->segment, place)) {
+    if (!band || !band_fits(band, extent->segment, part.place)) {
         band = NULL;
         TRY(band_new(page->plan, extent->segment, &band));
         scrap->page = page_hold(page);
@@ -54,15 +51,11 @@ static status add_scrap(struct ticket *ticket, struct page *page, const struct e
     ticket->scrap_count++;
     scrap->band = band;
     scrap->block = band->block_count;
-    scrap->skip = (extent->skip + into) % run->block_size;
-    scrap->length =
-        MIN(MIN(run->block_size - scrap->skip, extent->length - into), ticket->entry.length - at);
+    scrap->skip = part.skip;
+    scrap->length = MIN(part.length, ticket->entry.length - at);
     scrap->at = at;
     *position += scrap->length;
-    return band_add(band,
-                    (struct block_name){&extent->key, &run->write, run->first + index,
-                                        extent->written_at + (uint64_t)index * run->block_size},
-                    place);
+    return band_add(band, part.name, part.place);
 }
 
 status ticket_start(struct ticket *ticket, struct engine *engine)
@@ -75,13 +68,12 @@ status ticket_start(struct ticket *ticket, struct engine *engine)
         struct page *page;
         TRY(blocks_page(request->blocks, position, &page));
         const struct extent *extent = extent_at(page->objects, position);
-        if (extent && extent->start <= position)
+        if (extent && extent->start <= position) {
             TRY(add_scrap(ticket, page, extent, &position));
-        else if (page->objects->attested)
-            return fail(DAMAGED, "the manager's map of %s leaves out part of it",
-                        page->objects->path);
-        else
-            position = extent ? extent->start : page->objects->planned;
+            continue;
+        }
+        TRY(hole_check(page->objects));
+        position = extent ? extent->start : page->objects->planned;
     }
     EACH_BAND (ticket) {
         ticket->cost += ticket->replanned ? 0 : band_cost(scrap->band);

@@ -130,6 +130,17 @@ bool band_fits(const struct band *band, const struct plan_segment *segment, stru
     return after.to - after.from <= MAX((uint32_t)BAND_REACH_MAX, place.length);
 }
 
+size_t band_find(const struct band *band, struct block_name name, struct place place)
+{
+    for (size_t i = band->block_count; i-- > 0 && band->block_count - i <= DATA_LANES_MAX;) {
+        const struct band_block *block = &band->blocks[i];
+        if (block->place.lane == place.lane && block->place.offset == place.offset &&
+            block->place.length == place.length && block->name.offset == name.offset)
+            return i;
+    }
+    return band->block_count;
+}
+
 status band_add(struct band *band, struct block_name name, struct place place)
 {
     TRY(ARRAY_GROW(band->blocks, band->block_count));

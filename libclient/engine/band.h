@@ -56,6 +56,8 @@ void band_free(struct band **band);
 
 /* Whether the block lies close enough to the others to be worth the same requests. */
 bool band_fits(const struct band *band, const struct plan_segment *segment, struct place place);
+/* The index of that very block among its latest, or else its count of blocks. */
+size_t band_find(const struct band *band, struct block_name name, struct place place);
 MUST_USE status band_add(struct band *band, struct block_name name, struct place place);
 
 /* On its worker. Ends it, unless a server has its request and may be sending the body. */

@@ -108,6 +108,8 @@ static status take_object(const json_t *message, const struct subject *subject,
     else
         TRY(entry_get(message, path, &object->entry));
     object->from = subject->from;
+    TRY(MESSAGE_GET(message, {"from", INTO(object->from), OPTIONAL}));
+    object->from = MIN(object->from, subject->from);
     object->path = strdup(known ? subject->path : path);
     if (!object->path)
         return fail_memory();
@@ -116,7 +118,7 @@ static status take_object(const json_t *message, const struct subject *subject,
         return fail(INVALID, "it names an object that was not asked for");
     if (known && known->attested != (unlocker->custody != NULL))
         return fail(INVALID, "it has changed its mind about who holds the keys");
-    return known ? OK : unlock_object(unlocker, message, object);
+    return known ? OK : unlock_object(unlocker->custody, message, object);
 }
 
 static status decode(struct page *page, const json_t *reply, const struct subject *subject)
@@ -193,19 +195,45 @@ status page_of_tree(struct sheaf *session, const struct object_name *name, json_
     return open_page(session, request, &(struct subject){name, name->path, true, 0}, page);
 }
 
+status page_of_reply(const struct object_name *name, struct lease *lease, const json_t *reply,
+                     struct page **page)
+{
+    lease->references++;
+    return make_page(lease, reply, &(struct subject){name, name->path}, page);
+}
+
+status page_of_nothing(struct lease *lease, const struct page_object *object, struct page **page)
+{
+    AUTO(page_release) struct page *made = calloc(1, sizeof *made);
+    if (!made)
+        return fail_memory();
+    lease->references++;
+    *made = (struct page){1, lease, .objects = malloc(sizeof *object)};
+    if (!made->objects)
+        return fail_memory();
+    made->objects[made->object_count++] =
+        (struct page_object){strdup(object->path), object->entry, .attested = object->attested,
+                             .attestation = object->attestation};
+    if (!made->objects->path)
+        return fail_memory();
+    *page = TAKE(made);
+    return OK;
+}
+
 status page_of_more(const struct object_name *set, const struct page *earlier,
-                    const struct page_object *object, uint64_t from, uint64_t to,
-                    struct page **page)
+                    const struct page_object *object, struct wanted range, struct page **page)
 {
     AUTO(page_release) struct page *made = NULL;
     json_auto_t *reply = NULL;
     struct lease *lease = earlier->lease;
 
     TRY(SESSION_ASK(lease->session, "read.more", &reply, {"lease", VAL_RAW(lease->id)},
-                    {"path", VAL_PATH(object->path)}, {"from", VAL(from)}, {"to", VAL(to)}));
+                    {"path", VAL_PATH(object->path)}, {"from", VAL(range.from)},
+                    {"to", VAL(range.to)}, {"around", VAL(range.around)}));
     lease->references++;
-    TRY(make_page(lease, reply, &(struct subject){set, object->path, false, from, object}, &made));
-    if (made->objects->planned <= from)
+    TRY(make_page(lease, reply, &(struct subject){set, object->path, false, range.from, object},
+                  &made));
+    if (made->objects->planned <= range.from)
         return fail(FAILED, "the manager's plan covers nothing");
     *page = TAKE(made);
     return OK;
@@ -224,4 +252,25 @@ const struct extent *extent_at(const struct page_object *object, uint64_t positi
             high = middle;
     }
     return low < object->extent_count ? &object->extents[low] : NULL;
+}
+
+status hole_check(const struct page_object *object)
+{
+    return object->attested && !object->attestation.sparse
+               ? fail(DAMAGED, "the manager's map of %s leaves out part of it", object->path)
+               : OK;
+}
+
+struct block_part extent_block(const struct extent *extent, uint64_t position)
+{
+    const struct run *run = &extent->run;
+    uint32_t into = (uint32_t)(position - extent->start);
+    uint32_t index = (extent->skip + into) / run->block_size;
+    uint32_t skip = (extent->skip + into) % run->block_size;
+
+    return (struct block_part){{&extent->key, &run->write, run->first + index,
+                                extent->written_at + (uint64_t)index * run->block_size},
+                               run_place(run, index),
+                               skip,
+                               MIN(run->block_size - skip, extent->length - into)};
 }

@@ -20,7 +20,7 @@ struct page_object {
     uint64_t from, planned; /* the extents cover this range; what they leave out is zeros */
     struct extent *extents; /* in order, and apart */
     size_t extent_count;
-    bool attested; /* by its writer, in an owner-keyed set. It then has no holes. */
+    bool attested; /* by its writer, in an owner-keyed set. */
     struct attestation attestation;
 };
 
@@ -41,9 +41,20 @@ MUST_USE status page_of_object(struct sheaf *session, const struct object_name *
 MUST_USE status page_of_tree(struct sheaf *session, const struct object_name *name, json_t *cursor,
                              struct page **page);
 
+/* For a handle: the page that came with it, or one that plans nothing and has no plan. */
+MUST_USE status page_of_reply(const struct object_name *name, struct lease *lease,
+                              const json_t *reply, struct page **page);
+MUST_USE status page_of_nothing(struct lease *lease, const struct page_object *object,
+                                struct page **page);
+
+struct wanted {
+    uint64_t from, to;
+    bool around; /* for a random read: a small plan, which may begin earlier */
+};
+
 /* Another range of one of a page's objects, in the same version. */
 MUST_USE status page_of_more(const struct object_name *set, const struct page *earlier,
-                             const struct page_object *object, uint64_t from, uint64_t to,
+                             const struct page_object *object, struct wanted range,
                              struct page **page);
 
 /* NULL is allowed. */
@@ -52,3 +63,15 @@ void page_release(struct page **page);
 
 /* The extent that holds `position`, else the next one, else NULL. */
 const struct extent *extent_at(const struct page_object *object, uint64_t position);
+
+/* DAMAGED if the object's writers have signed that it has no hole. */
+MUST_USE status hole_check(const struct page_object *object);
+
+/* The block that holds one of an extent's bytes, and how much of it is the extent's from there on.
+ */
+struct block_part {
+    struct block_name name;
+    struct place place;
+    uint32_t skip, length;
+};
+struct block_part extent_block(const struct extent *extent, uint64_t position);

@@ -9,8 +9,9 @@ enum {
     WINDOW_A_MILLISECOND = 4 << 20,
     WINDOW_MAX = 32 << 20,
     QUEUE_TIME = 100, /* for disks and busy servers, beside the round trips */
-    BATCHES_MAX = 256,
     BATCH_CUTS_MAX = 2048,
+    BATCH_BANDS_MAX = PLAN_SEGMENTS_MAX,
+    BANDS_MAX = 256,
     ZEROS_SIZE = 64 << 10,
     INTERRUPT_CHECK = 50,
     INTERRUPT_CHECK_WHEN_BUSY = 400,
@@ -18,12 +19,11 @@ enum {
     BANDS_A_SECOND = 20, /* under a ceiling or a reservation, so that the flow is even */
 };
 
-#define NO_BLOCK SIZE_MAX
-
-/* A slice to be: part of a block of the batch's band, or zeros. */
+/* A slice to be: part of a block of one of the batch's bands, or zeros. */
 struct cut {
     const struct page_object *object;
     uint64_t position;
+    struct band *band; /* NULL for zeros */
     size_t block;
     uint32_t skip, length;
     bool first, last;
@@ -31,7 +31,8 @@ struct cut {
 
 struct batch {
     struct page *page, *detail;
-    struct band *band; /* NULL if no cut needs a block */
+    struct band *bands[BATCH_BANDS_MAX]; /* one for each segment, where changes have mixed them */
+    size_t band_count;
     size_t cost;
     int64_t started_at; /* on clock_nanoseconds() */
     struct cut *cuts;
@@ -43,7 +44,8 @@ static void batch_free(struct batch **batch)
 {
     if (!*batch)
         return;
-    band_free(&(*batch)->band);
+    for (size_t i = 0; i < (*batch)->band_count; i++)
+        band_free(&(*batch)->bands[i]);
     page_release(&(*batch)->detail);
     page_release(&(*batch)->page);
     free((*batch)->cuts);
@@ -55,6 +57,7 @@ static void drop_first(struct stream *stream)
     struct batch *batch = STAILQ_FIRST(&stream->batches);
     STAILQ_REMOVE_HEAD(&stream->batches, next);
     stream->batch_count--;
+    stream->band_count -= MAX(batch->band_count, (size_t)1);
     stream->cost -= batch->cost;
     batch_free(&batch);
 }
@@ -89,7 +92,12 @@ static struct plan *plan_of(const struct stream *stream)
     return (stream->detail ? stream->detail : stream->page)->plan;
 }
 
-static size_t band_limit(const struct stream *stream)
+static bool is_paced(const struct stream *stream)
+{
+    return plan_of(stream) && plan_of(stream)->rate > 0;
+}
+
+static size_t batch_limit(const struct stream *stream)
 {
     const struct plan *plan = plan_of(stream);
     uint64_t rate = plan->reserved > 0 ? plan->reserved : plan->rate;
@@ -97,45 +105,58 @@ static size_t band_limit(const struct stream *stream)
     return rate > 0 ? MIN(half, rate / BANDS_A_SECOND) : half;
 }
 
-/* Gives the cut its block, or leaves it empty if that belongs in another band. */
+static size_t cost_of_bands(const struct batch *batch)
+{
+    size_t cost = 0;
+    for (size_t i = 0; i < batch->band_count; i++)
+        cost += band_cost(batch->bands[i]);
+    return cost;
+}
+
+/* Gives the cut its block, or leaves it empty if that belongs in another batch. */
 static status cut_block(struct stream *stream, struct batch *batch, const struct extent *extent,
                         struct cut *cut)
 {
-    const struct run *run = &extent->run;
-    uint32_t into = (uint32_t)(stream->position - extent->start);
-    uint32_t index = (extent->skip + into) / run->block_size;
-    struct place place = run_place(run, index);
+    struct block_part part = extent_block(extent, stream->position);
+    size_t i = 0;
 
-    if (!batch->band)
-        TRY(band_new(plan_of(stream), extent->segment, &batch->band));
-    else if (!band_fits(batch->band, extent->segment, place) ||
-             band_cost(batch->band) >= band_limit(stream))
-        return OK;
-    cut->block = batch->band->block_count;
-    cut->skip = (extent->skip + into) % run->block_size;
-    cut->length = MIN(run->block_size - cut->skip, extent->length - into);
-    return band_add(batch->band,
-                    (struct block_name){&extent->key, &run->write, run->first + index,
-                                        extent->written_at + (uint64_t)index * run->block_size},
-                    place);
+    while (i < batch->band_count && batch->bands[i]->segment != extent->segment)
+        i++;
+    struct band *band = i < batch->band_count ? batch->bands[i] : NULL;
+    size_t block = band ? band_find(band, part.name, part.place) : 0;
+    if (!band || block == band->block_count) {
+        if ((band && !band_fits(band, extent->segment, part.place)) || i == BATCH_BANDS_MAX ||
+            (batch->band_count > 0 && cost_of_bands(batch) >= batch_limit(stream)))
+            return OK;
+        if (!band) {
+            TRY(band_new(plan_of(stream), extent->segment, &band));
+            batch->bands[batch->band_count++] = band;
+        }
+        TRY(band_add(band, part.name, part.place));
+    }
+    cut->band = band;
+    cut->block = block;
+    cut->skip = part.skip;
+    cut->length = part.length;
+    return OK;
 }
 
 static status add_cut(struct stream *stream, struct batch *batch, bool *added)
 {
     const struct page_object *object = planned(stream);
-    struct cut cut = {current(stream), stream->position, NO_BLOCK, .first = !stream->begun};
+    struct cut cut = {current(stream), stream->position, .first = !stream->begun};
     uint64_t end = end_of(stream, object);
 
     *added = false;
     if (stream->position < end) {
         const struct extent *extent = extent_at(object, stream->position);
-        if (extent && extent->start <= stream->position)
+        if (extent && extent->start <= stream->position) {
             TRY(cut_block(stream, batch, extent, &cut));
-        else if (object->attested)
-            return fail(DAMAGED, "the manager's map of %s leaves out part of it", object->path);
-        else
+        } else {
+            TRY(hole_check(object));
             cut.length = (uint32_t)MIN((extent ? extent->start : end) - stream->position,
-                                       (uint64_t)ZEROS_SIZE);
+                                       stream->skips_holes ? UINT32_MAX : (uint64_t)ZEROS_SIZE);
+        }
         cut.length = (uint32_t)MIN(cut.length, MIN(end, object->planned) - stream->position);
         if (cut.length == 0)
             return OK;
@@ -169,10 +190,10 @@ static struct digest route_of(const struct band *band)
     return digest_of("sheaf route", SPAN_OF(route));
 }
 
-static status start_band(struct stream *stream, struct band *band)
+static status start_band(struct stream *stream, struct band *band, bool first)
 {
     /* Servers that did not answer have been waited for once already. */
-    if (stream->replans > 0 && stream->batch_count == 0 &&
+    if (stream->replans > 0 && first &&
         (stream->setback.code == UNAVAILABLE || stream->replans > 1)) {
         struct digest route = route_of(band);
         if (SAME(route, stream->failed_route))
@@ -194,12 +215,13 @@ static status add_batch(struct stream *stream)
                             batch->cut_count < BATCH_CUTS_MAX;)
         TRY(add_cut(stream, batch, &added));
     batch->started_at = clock_nanoseconds();
-    if (batch->band)
-        TRY(start_band(stream, batch->band));
+    for (size_t i = 0; i < batch->band_count; i++)
+        TRY(start_band(stream, batch->bands[i], i == 0 && stream->batch_count == 0));
     /* A batch keeps its page, so even one without blocks takes its share of the window. */
-    batch->cost = (batch->band ? band_cost(batch->band) : 0) + batch->cut_count * KIB;
+    batch->cost = cost_of_bands(batch) + batch->cut_count * KIB;
     stream->cost += batch->cost;
     stream->batch_count++;
+    stream->band_count += MAX(batch->band_count, (size_t)1);
     STAILQ_INSERT_TAIL(&stream->batches, batch, next);
     batch = NULL;
     return OK;
@@ -209,11 +231,14 @@ static status plan_further(struct stream *stream)
 {
     const struct page_object *object = current(stream);
     struct page *page = NULL;
+    bool around = stream->jumped;
 
+    stream->jumped = false;
     page_release(&stream->detail);
     if (object)
-        return page_of_more(&stream->name, stream->page, object, stream->position,
-                            end_of(stream, object), &stream->detail);
+        return page_of_more(&stream->name, stream->page, object,
+                            (struct wanted){stream->position, end_of(stream, object), around},
+                            &stream->detail);
     TRY(page_of_tree(stream->session, &stream->name, stream->page->cursor, &page));
     page_release(&stream->page);
     stream->page = page;
@@ -228,7 +253,7 @@ static bool has_more(const struct stream *stream)
 
 static void fill_window(struct stream *stream)
 {
-    while (has_more(stream) && stream->cost < stream->window && stream->batch_count < BATCHES_MAX &&
+    while (has_more(stream) && stream->cost < stream->window && stream->band_count < BANDS_MAX &&
            pace_delay(&stream->pace, clock_steady()) == 0)
         error_keep(&stream->failure, planned(stream) ? add_batch(stream) : plan_further(stream));
 }
@@ -250,13 +275,13 @@ static status replan(struct stream *stream, const struct batch *batch, status fa
 {
     struct cut cut = batch->cuts[batch->delivered];
 
-    if ((failure != DAMAGED && failure != UNAVAILABLE) || !batch->band ||
+    if ((failure != DAMAGED && failure != UNAVAILABLE) || !cut.band ||
         stream->replans == REPLANS_MAX)
         return failure;
     stream->replans++;
     stream->setback.code = OK;
     error_keep(&stream->setback, failure);
-    stream->failed_route = route_of(batch->band);
+    stream->failed_route = route_of(cut.band);
     rewind_to(stream, batch->page, (size_t)(cut.object - batch->page->objects), cut.position);
     page_release(&stream->detail);
     stream->page->outdated = true;
@@ -266,22 +291,22 @@ static status replan(struct stream *stream, const struct batch *batch, status fa
 
 static status await_batch(struct stream *stream, const struct batch *batch)
 {
+    const struct cut *cut = &batch->cuts[batch->delivered];
     char name[OBJECT_NAME_SIZE];
 
     /* Where bands queue, the machine may be full of clients that would all wake in vain. */
-    bool busy = stream->window == WINDOW_LEAST && plan_of(stream)->rate == 0;
-    while (batch->band && !transfer_wait(&batch->band->transfer,
-                                         busy ? INTERRUPT_CHECK_WHEN_BUSY : INTERRUPT_CHECK)) {
+    bool busy = stream->window == WINDOW_LEAST && !is_paced(stream);
+    while (cut->band && !transfer_wait(&cut->band->transfer,
+                                       busy ? INTERRUPT_CHECK_WHEN_BUSY : INTERRUPT_CHECK)) {
         TRY(session_check(stream->session));
         TRY(lease_check(batch->page->lease));
         fill_window(stream); /* under a rate, more falls due meanwhile */
     }
 
     /* A failed band may have opened some of its blocks, and those are as good as any. */
-    const struct cut *cut = &batch->cuts[batch->delivered];
-    if (cut->block == NO_BLOCK || !batch->band || batch->band->blocks[cut->block].plain)
+    if (!cut->band || cut->band->blocks[cut->block].plain)
         return OK;
-    const struct error *error = &batch->band->transfer.error;
+    const struct error *error = &cut->band->transfer.error;
     return fail(error->code, "cannot read %s: %s",
                 object_name_format(name, stream->name.tenant, stream->name.set, cut->object->path),
                 error->text);
@@ -314,7 +339,7 @@ static status await_cut(struct stream *stream, struct batch **ready)
  */
 static void size_window(struct stream *stream, const struct batch *batch)
 {
-    const struct band *band = batch->band;
+    const struct band *band = batch->bands[0];
     int64_t round_trip = stream->session->engine.round_trip;
     int64_t took = band ? (band->ended_at - batch->started_at) / 1000000 : 0;
     size_t most =
@@ -322,7 +347,9 @@ static void size_window(struct stream *stream, const struct batch *batch)
             ? WINDOW_MAX
             : (size_t)MIN(WINDOW_NEAR + round_trip * WINDOW_A_MILLISECOND, (int64_t)WINDOW_MAX);
 
-    if (took <= QUEUE_TIME + 3 * round_trip && stream->window <= most)
+    if (stream->window_limit > 0 && stream->window + batch->cost > stream->window_limit)
+        stream->window = MIN(stream->window, stream->window_limit);
+    else if (took <= QUEUE_TIME + 3 * round_trip && stream->window <= most)
         stream->window = MIN(stream->window + batch->cost, most);
     else if (stream->window > WINDOW_LEAST)
         stream->window -= MIN(batch->cost / 2, stream->window - WINDOW_LEAST);
@@ -335,7 +362,7 @@ status stream_next(struct stream *stream, struct slice *slice)
 
     *slice = (struct slice){0};
     if (batch && batch->delivered == batch->cut_count) {
-        band_trace(batch->band, STAGE_TAKEN, 0);
+        band_trace(batch->bands[0], STAGE_TAKEN, 0);
         size_window(stream, batch);
         drop_first(stream);
     }
@@ -343,11 +370,12 @@ status stream_next(struct stream *stream, struct slice *slice)
     if (!batch)
         return OK;
 
-    if (batch->delivered == 0)
-        band_trace(batch->band, STAGE_HANDED, 0);
+    if (batch->delivered == 0 && batch->cuts->band)
+        band_trace(batch->bands[0], STAGE_HANDED, 0);
     const struct cut *cut = &batch->cuts[batch->delivered++];
-    const uint8_t *bytes =
-        cut->block == NO_BLOCK ? zeros : batch->band->blocks[cut->block].plain + cut->skip;
+    const uint8_t *bytes = cut->band             ? cut->band->blocks[cut->block].plain + cut->skip
+                           : stream->skips_holes ? NULL
+                                                 : zeros;
     *slice = (struct slice){cut->object, {bytes, cut->length}, cut->first, cut->last};
     stream->replans = 0;
     return OK;
@@ -377,6 +405,12 @@ status stream_open_tree(struct stream *stream, struct sheaf *session, const char
     return page_of_tree(session, &stream->name, NULL, &stream->page);
 }
 
+void stream_adopt(struct stream *stream, const struct object_name *name, struct page *page)
+{
+    *stream = (struct stream){page->lease->session, *name, .page = page, .end = UINT64_MAX};
+    STAILQ_INIT(&stream->batches);
+}
+
 void stream_seek(struct stream *stream, uint64_t position, size_t expected)
 {
     struct plan *plan = plan_of(stream);
@@ -384,9 +418,41 @@ void stream_seek(struct stream *stream, uint64_t position, size_t expected)
     rewind_to(stream, stream->page, 0, position);
     stream->window = MAX(MIN(expected, (size_t)WINDOW_MAX), (size_t)1);
     stream->replans = 0;
-
+    stream->jumped = expected < WINDOW_LEAST;
+    stream->in_step = false;
+    if (!plan)
+        return;
     LOCKED(&plan->lock);
     plan->failure.code = OK;
+}
+
+status stream_read(struct stream *stream, uint64_t offset, size_t expected, void *buffer,
+                   size_t length, size_t *got)
+{
+    uint64_t size = stream->page->objects->entry.size;
+
+    for (*got = 0; *got < length && offset < size;) {
+        if (!stream->in_step || offset < stream->left_at ||
+            offset > stream->left_at + stream->left.length) {
+            stream_seek(stream, offset, MAX(length - *got, expected));
+            stream->left.length = 0;
+            stream->left_at = offset;
+        }
+        if (offset == stream->left_at + stream->left.length) {
+            struct slice slice;
+            stream->in_step = false; /* after a failure, the next read starts afresh */
+            TRY(stream_next(stream, &slice));
+            stream->left = slice.bytes;
+            stream->left_at = offset;
+            stream->in_step = true;
+        }
+        size_t skip = (size_t)(offset - stream->left_at);
+        size_t taken = MIN(length - *got, stream->left.length - skip);
+        memcpy((uint8_t *)buffer + *got, stream->left.data + skip, taken);
+        offset += taken;
+        *got += taken;
+    }
+    return OK;
 }
 
 void stream_close(struct stream *stream)

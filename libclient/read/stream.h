@@ -8,8 +8,8 @@
 /* Authenticated bytes of one object. They last until the next call on the stream. */
 struct slice {
     const struct page_object *object; /* NULL at the end of the stream */
-    struct span bytes;
-    bool first, last; /* of that object */
+    struct span bytes;                /* without data for a hole, if the stream skips those */
+    bool first, last;                 /* of that object */
 };
 
 struct batch;
@@ -17,6 +17,8 @@ struct batch;
 struct stream {
     struct sheaf *session;
     struct object_name name;
+    bool skips_holes;
+    size_t window_limit; /* or 0 */
 
     /* How far fetching has come. */
     struct page *page;
@@ -27,7 +29,7 @@ struct stream {
     struct error failure; /* met there, and reported when the reader gets that far */
 
     STAILQ_HEAD(, batch) batches;
-    size_t batch_count, cost;
+    size_t batch_count, band_count, cost;
     size_t window; /* the cost that may be under way */
     struct pace pace;
 
@@ -35,12 +37,20 @@ struct stream {
     struct error setback;
     struct digest failed_route;
     unsigned replans; /* since the last slice */
+    bool jumped;      /* it has not planned since it was sent elsewhere */
+
+    /* For stream_read(): what is left of the latest slice, and where that begins. */
+    bool in_step;
+    struct span left;
+    uint64_t left_at;
 };
 
 /* A stream starts as {0}, and is closed after a failure too. */
 MUST_USE status stream_open(struct stream *stream, struct sheaf *session, const char *name,
                             uint64_t from, uint64_t to);
 MUST_USE status stream_open_tree(struct stream *stream, struct sheaf *session, const char *name);
+/* Takes over a page of one object. */
+void stream_adopt(struct stream *stream, const struct object_name *name, struct page *page);
 void stream_close(struct stream *stream);
 
 MUST_USE status stream_next(struct stream *stream, struct slice *slice);
@@ -50,3 +60,11 @@ MUST_USE status stream_next(struct stream *stream, struct slice *slice);
  * `expected` bytes, and more as the reader keeps going.
  */
 void stream_seek(struct stream *stream, uint64_t position, size_t expected);
+
+/*
+ * For the same: copies bytes out, and fetches ahead while reads follow each other. `*got` is short
+ * only at the object's end or on failure. `expected` is what the reader is likely to go on to, or
+ * 0.
+ */
+MUST_USE status stream_read(struct stream *stream, uint64_t offset, size_t expected, void *buffer,
+                            size_t length, size_t *got);

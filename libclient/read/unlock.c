@@ -10,8 +10,9 @@ status unlocker_open(struct unlocker *unlocker, struct sheaf *session,
     unlocker->session = session;
     TRY(MESSAGE_GET(reply, {"keys", INTO(sealed)}, {"custody", INTO(custody)}));
     TRY(custody_fetch(session, set, custody, &unlocker->custody));
-    TRY(box_open(&unlocker->released, session->holder, PLAN_KEYS_LABEL, SPAN_OF(*lease),
-                 buffer_span(&sealed)));
+    if (sealed.length > 0)
+        TRY(box_open(&unlocker->released, session->holder, PLAN_KEYS_LABEL, SPAN_OF(*lease),
+                     buffer_span(&sealed)));
     unlocker->next_released = (struct reader){buffer_span(&unlocker->released)};
     return OK;
 }
@@ -24,56 +25,69 @@ void unlocker_close(struct unlocker *unlocker)
     WIPE(unlocker->secret);
 }
 
-status unlock_object(struct unlocker *unlocker, const json_t *message, struct page_object *object)
+status unlock_object(const struct custody *custody, const json_t *message,
+                     struct page_object *object)
 {
     struct attestation_bytes signed_bytes = {0};
 
-    object->attested = unlocker->custody && object->entry.type != ENTRY_DIRECTORY;
+    object->attested = custody && object->entry.type != ENTRY_DIRECTORY;
     if (!object->attested)
         return OK;
     TRY(MESSAGE_GET(message, {"attestation", INTO_RAW(signed_bytes), OPTIONAL}));
-    if (attestation_verify(&signed_bytes, unlocker->custody, &object->entry,
-                           &object->attestation) != OK)
+    if (attestation_verify(&signed_bytes, custody, &object->entry, &object->attestation) != OK)
         return fail(DAMAGED, "the manager offers %s, but %s", object->path, error_text());
     return OK;
 }
 
+/* The secret and its epoch are only the manager's word, but the key must match its commitment. */
 static status derive_as_member(struct unlocker *unlocker, const struct page_object *object,
-                               struct object_key *key)
+                               struct extent *extent)
 {
-    const struct attestation *attestation = &object->attestation;
-
-    if (!SAME(unlocker->write, attestation->write)) {
+    if (!SAME(unlocker->write, extent->run.write)) {
         AUTO(identity_free) struct identity *set_key = NULL;
-        struct write_origin origin = {unlocker->custody->set, attestation->write,
-                                      attestation->epoch};
+        struct write_origin origin = {unlocker->custody->set, extent->run.write, unlocker->epoch};
         TRY(custody_private_key(unlocker->custody, origin.epoch, &set_key));
         if (write_secret_open(&unlocker->secret, buffer_span(&unlocker->sealed), &origin,
                               set_key) != OK)
             return fail(DAMAGED, "the secret of %s does not open", object->path);
-        unlocker->write = attestation->write;
+        unlocker->write = origin.write;
     }
-    object_key_derive(key, &unlocker->secret, &object->entry.object);
+    object_key_derive(&extent->key, &unlocker->secret, &object->entry.object);
     return OK;
 }
 
+static bool is_vouched_for(struct unlocker *unlocker, const json_t *message,
+                           const struct page_object *object, const struct digest *commitment)
+{
+    struct vouched key = {unlocker->custody->set, object->entry.object, *commitment};
+    struct voucher voucher;
+
+    if (SAME(*commitment, object->attestation.commitment) || SAME(key, unlocker->vouched))
+        return true;
+    if (MESSAGE_GET(message, {"voucher", INTO_RAW(voucher)}) != OK ||
+        !voucher_holds(&voucher, &key, unlocker->custody))
+        return false;
+    unlocker->vouched = key;
+    return true;
+}
+
 static status find_attested_key(struct unlocker *unlocker, const json_t *message,
-                                const struct page_object *object, struct extent *extent)
+                                const struct page_object *object, const struct digest *commitment,
+                                struct extent *extent)
 {
     const struct sheaf *session = unlocker->session;
 
-    /* Blocks are bound to where they were written, so with this they cannot be put in another
-     * order. */
-    if (!SAME(extent->run.write, object->attestation.write) ||
-        extent->written_at + extent->skip != extent->start)
+    /* Blocks are bound to where they were written, so they cannot be put in another order. */
+    if (extent->written_at + extent->skip != extent->start ||
+        !is_vouched_for(unlocker, message, object, commitment))
         return fail(DAMAGED, "the manager's map of %s is not the one that was written",
                     object->path);
-    TRY(MESSAGE_GET(message, {"secret", INTO(unlocker->sealed), OPTIONAL}));
+    TRY(MESSAGE_GET(message, {"secret", INTO(unlocker->sealed), OPTIONAL},
+                    {"epoch", INTO(unlocker->epoch), OPTIONAL}));
     if (!session->grant.grant)
-        return derive_as_member(unlocker, object, &extent->key);
+        return derive_as_member(unlocker, object, extent);
 
-    const struct object_key *granted =
-        key_table_find(&session->granted_keys, &object->attestation.commitment);
+    const struct object_key *granted = key_table_find(&session->granted_keys, commitment);
     if (!granted)
         return fail(DENIED,
                     "%s was written after the grant was issued, so the grant has no key for it",
@@ -85,14 +99,13 @@ static status find_attested_key(struct unlocker *unlocker, const json_t *message
 status unlock_extent(struct unlocker *unlocker, const json_t *message,
                      const struct page_object *object, struct extent *extent)
 {
-    struct digest committed = object->attestation.commitment;
+    struct digest committed;
 
-    if (object->attested) {
-        TRY(find_attested_key(unlocker, message, object, extent));
-    } else {
-        TRY(MESSAGE_GET(message, {"commitment", INTO_RAW(committed)}));
+    TRY(MESSAGE_GET(message, {"commitment", INTO_RAW(committed)}));
+    if (object->attested)
+        TRY(find_attested_key(unlocker, message, object, &committed, extent));
+    else
         reader_copy(&unlocker->next_released, &extent->key, sizeof extent->key);
-    }
     struct digest found = object_key_commitment(&extent->key);
     return SAME(found, committed)
                ? OK

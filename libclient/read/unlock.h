@@ -12,8 +12,10 @@ struct unlocker {
 
     struct custody *custody; /* or else, with the secret of the latest write: */
     struct buffer sealed;
+    uint32_t epoch;
     struct id write;
     struct write_secret secret;
+    struct vouched vouched; /* the latest key whose voucher has held */
 };
 
 MUST_USE status unlocker_open(struct unlocker *unlocker, struct sheaf *session,
@@ -22,7 +24,7 @@ MUST_USE status unlocker_open(struct unlocker *unlocker, struct sheaf *session,
 void unlocker_close(struct unlocker *unlocker);
 
 /* In an owner-keyed set: checks that a writer signed the object, and notes what that says. */
-MUST_USE status unlock_object(struct unlocker *unlocker, const json_t *message,
+MUST_USE status unlock_object(const struct custody *custody, const json_t *message,
                               struct page_object *object);
 
 /* Finds the extent's key, and checks it against what the writer committed to. */

@@ -3,12 +3,29 @@
 #include "libclient/read/page.h"
 #include "libclient/rights/set_keys.h"
 
-static status add_keys(const struct page *page, struct buffer *keys)
+/* An object has one key for each write that it has blocks of. `first` is where its own begin. */
+static void add_keys_of(const struct page_object *object, size_t first, struct buffer *keys)
+{
+    for (size_t i = 0; i < object->extent_count; i++) {
+        const struct object_key *key = &object->extents[i].key;
+        if (keys->length == first ||
+            !memmem(keys->data + first, keys->length - first, key, sizeof *key))
+            grant_keys_add(keys, object->path, key);
+    }
+}
+
+static status add_keys(const struct object_name *set, const struct page *page, struct buffer *keys)
 {
     for (const struct page_object *object = page->objects;
          object < page->objects + page->object_count; object++) {
-        if (object->extent_count > 0) /* one key opens all the extents of an attested object */
-            grant_keys_add(keys, object->path, &object->extents->key);
+        size_t first = keys->length;
+        add_keys_of(object, first, keys);
+        for (uint64_t from = object->planned; from < object->entry.size;) {
+            AUTO(page_release) struct page *more = NULL;
+            TRY(page_of_more(set, page, object, (struct wanted){from, object->entry.size}, &more));
+            add_keys_of(more->objects, first, keys);
+            from = more->objects->planned;
+        }
     }
     return buffer_status(keys);
 }
@@ -19,16 +36,16 @@ static status gather_keys(struct sheaf *session, const struct object_name *name,
 {
     AUTO(page_release) struct page *page = NULL;
 
-    status opened = page_of_object(session, name, 0, 1, &page);
+    status opened = page_of_object(session, name, 0, UINT64_MAX, &page);
     if (opened == INVALID) /* it is a directory */
         opened = page_of_tree(session, name, NULL, &page);
     TRY(opened);
-    TRY(add_keys(page, keys));
+    TRY(add_keys(name, page, keys));
     while (page->cursor) {
         json_auto_t *cursor = json_incref(page->cursor);
         page_release(&page);
         TRY(page_of_tree(session, name, cursor, &page));
-        TRY(add_keys(page, keys));
+        TRY(add_keys(name, page, keys));
     }
     return OK;
 }

@@ -104,9 +104,13 @@ static status copy_slice(struct sheaf_upload *upload, const struct slice *slice)
         TRY(upload_begin_object(upload, slice->object->path, &attributes));
         /* So that it never undoes what someone has written or removed meanwhile. */
         upload->current->replaces = entry->object;
+        upload->current->entry.revision = entry->revision;
         upload->current->conditional = true;
     }
-    TRY(upload_append(upload, slice->bytes));
+    if (slice->bytes.data)
+        TRY(upload_append(upload, slice->bytes));
+    else if (slice->bytes.length > 0)
+        upload_append_hole(upload, slice->bytes.length);
     return slice->last ? upload_end_object(upload) : OK;
 }
 
@@ -119,6 +123,7 @@ static status rewrite_all(struct sheaf *session, const char *set, sheaf_progress
     TRY(sheaf_upload_begin(session, set, 0, &upload));
     sheaf_upload_watch(upload, report, context);
     TRY(stream_open_tree(&stream, session, set));
+    stream.skips_holes = true;
     for (;;) {
         struct slice slice;
         TRY(stream_next(&stream, &slice));

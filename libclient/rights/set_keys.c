@@ -117,3 +117,15 @@ status custody_identity(const struct sheaf *session, const struct identity **ide
                ? OK
                : fail(DENIED, "owner-held keys need a key of your own: name it with --identity");
 }
+
+status custody_writer(const struct sheaf *session, const struct custody *custody,
+                      const struct identity **identity)
+{
+    TRY(custody_identity(session, identity));
+    if (custody_may_write(custody, &identity_public(*identity)->sign, custody->epoch))
+        return OK;
+    return fail(
+        DENIED,
+        "the owner of %s/%s holds its keys, and has not named your key with \"sheaf keys add\"",
+        custody->tenant, custody->name);
+}

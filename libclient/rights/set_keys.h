@@ -19,6 +19,10 @@ MUST_USE status custody_remember(struct sheaf *session, const struct object_name
 /* The session's identity, which owner-held keys need whatever the login. */
 MUST_USE status custody_identity(const struct sheaf *session, const struct identity **identity);
 
+/* The same, if the statement lets it write. */
+MUST_USE status custody_writer(const struct sheaf *session, const struct custody *custody,
+                               const struct identity **identity);
+
 /* Asks the manager who holds the keys, and goes on as custody_fetch(). `id` may be NULL. */
 MUST_USE status custody_of(struct sheaf *session, const struct object_name *set, struct id *id,
                            struct custody **custody);

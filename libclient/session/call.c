@@ -17,6 +17,7 @@ struct manner {
 static const struct manner manners[] = {
     /* Whether a commit happened must be known, and a lease should end even after an interrupt. */
     {"write.commit", .seen_out = true, .reply_within = MINUTE},
+    {"edit.commit", .seen_out = true, .reply_within = 10 * MINUTE},
     {"lease.end", .seen_out = true, .once = true, .reply_within = 2 * SECOND},
     {"damage.report", .once = true, .reply_within = 2 * SECOND},
     {"name.move", .reply_within = 10 * MINUTE},
@@ -45,6 +46,7 @@ static status ensure_connection(struct sheaf *session, bool may_dial)
         channel_free(&session->channel);
     if (session->channel)
         return OK;
+    session->dials += may_dial;
     return may_dial ? session_dial(session, principal) : fail(UNAVAILABLE, "not connected");
 }
 

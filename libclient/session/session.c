@@ -36,6 +36,16 @@ const char *sheaf_error(void)
     return error_text();
 }
 
+int sheaf_errno(int code)
+{
+    static const int numbers[] = {
+        [INVALID] = EINVAL, [NOT_FOUND] = ENOENT, [DENIED] = EACCES, [OVER_LIMIT] = ENOSPC};
+
+    if (code == OK || error_cause() != 0)
+        return code == OK ? 0 : error_cause();
+    return code >= INVALID && code <= OVER_LIMIT ? numbers[code] : EIO;
+}
+
 const char *sheaf_version(void)
 {
     return PACKAGE_VERSION;
@@ -54,6 +64,7 @@ int sheaf_new(struct sheaf **session)
         return fail(FAILED, "cannot make an event: %m");
     made->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     keeper_init(&made->keeper);
+    steward_init(&made->steward, made);
     engine_init(&made->engine, NULL);
     *session = TAKE(made);
     return OK;
@@ -147,6 +158,7 @@ void sheaf_free(struct sheaf *session)
         return;
     error_keep(&latest, FAILED); /* the caller may not have shown it yet */
     sheaf_interrupt(session);
+    steward_stop(&session->steward);
     engine_close(&session->engine);
     keeper_stop(&session->keeper);
     trace_flush();

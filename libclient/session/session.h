@@ -3,6 +3,7 @@
 
 #include "common/system/clock.h"
 #include "libclient/control.h"
+#include "libclient/edit/steward.h"
 #include "libclient/engine/engine.h"
 #include "libclient/engine/plan.h"
 #include "libclient/session/config.h"
@@ -59,8 +60,10 @@ struct sheaf {
     atomic_bool unjournalled;        /* a change was made that would not survive a recovery yet */
     _Atomic uint32_t manager_number; /* of its key */
     atomic_uint doubts; /* counts hints that an open transfer may have lost its right */
+    atomic_uint dials;  /* counts connections */
 
     struct keeper keeper;
+    struct steward steward;
     struct engine engine;
 };
 
@@ -81,13 +84,13 @@ void session_note_manager_key(const struct public_key *manager, uint32_t number)
 /* Starts a request about an object: a new message with "tenant", "set" and "path". */
 MUST_USE status request_about(const struct object_name *name, json_t **request);
 
-/* The manager's lease on one transfer. Counted, by one thread. */
+/* The manager's lease on one transfer. Counted, and thread-safe. */
 struct lease {
     struct sheaf *session;
     struct id id;
-    unsigned references;
-    bool keep;       /* when it ends, what it has stored is kept for another attempt */
-    unsigned doubts; /* the session's, when its right was last confirmed */
+    atomic_uint references;
+    bool keep;          /* when it ends, what it has stored is kept for another attempt */
+    atomic_uint doubts; /* the session's, when its right was last confirmed */
     struct lease *next;
 };
 

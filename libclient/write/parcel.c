@@ -163,9 +163,12 @@ static status record(struct sheaf_upload *upload, const struct parcel *parcel)
         buffer_reset(&geometry);
         run_encode(&geometry, &piece->run);
         TRY(buffer_status(&geometry));
-        TRY(MESSAGE_APPEND(runs, {"run", VAL(buffer_span(&geometry))},
-                           {"object", VAL_RAW(piece->object)}, {"start", VAL(piece->start)},
-                           {"commitment", VAL_RAW(commitment)}));
+        json_t *run = message_append(runs);
+        TRY(MESSAGE_PUT(run, {"run", VAL(buffer_span(&geometry))},
+                        {"object", VAL_RAW(piece->object)}, {"start", VAL(piece->start)},
+                        {"commitment", VAL_RAW(commitment)}));
+        if (upload->vouches)
+            TRY(MESSAGE_PUT(run, {"voucher", VAL_RAW(upload->voucher)}));
     }
     return session_call(upload->session, "segment.store", request, NULL);
 }

@@ -52,8 +52,9 @@ static status spool_room(struct sheaf_upload *upload, uint8_t **room, size_t *le
 {
     struct parcel *parcel = upload->filling;
 
-    if (parcel && (parcel->bytes == SPOOL_SIZE || (parcel->piece_count == PIECES_MAX &&
-                                                   upload->current->last_parcel != parcel->number)))
+    if (parcel && (parcel->bytes == SPOOL_SIZE ||
+                   (parcel->piece_count == PIECES_MAX &&
+                    (upload->cut || upload->current->last_parcel != parcel->number))))
         TRY(upload_flush(upload));
     if (!upload->filling) {
         TRY(parcel_new(upload, &upload->filling));
@@ -79,6 +80,19 @@ status upload_append(struct sheaf_upload *upload, struct span bytes)
         bytes = (struct span){bytes.data + length, bytes.length - length};
     }
     return OK;
+}
+
+status upload_append_at(struct sheaf_upload *upload, uint64_t offset, struct span bytes)
+{
+    upload->cut |= upload->current->entry.size != offset;
+    upload->current->entry.size = offset;
+    return upload_append(upload, bytes);
+}
+
+void upload_append_hole(struct sheaf_upload *upload, uint64_t length)
+{
+    upload->cut = upload->current->sparse = true;
+    upload->current->entry.size += length;
 }
 
 status upload_append_block(struct sheaf_upload *upload, struct span bytes, uint8_t lane)

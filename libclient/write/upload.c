@@ -19,12 +19,7 @@ static status choose_key(struct sheaf_upload *upload, uint64_t claimed, struct p
     TRY(custody_fetch(upload->session, &upload->name, claimed, &custody));
     if (!custody)
         return OK;
-    TRY(custody_identity(upload->session, &upload->attester));
-    if (!custody_may_write(custody, &identity_public(upload->attester)->sign, custody->epoch))
-        return fail(
-            DENIED,
-            "the owner of %s/%s holds its keys, and has not named your key with \"sheaf keys add\"",
-            custody->tenant, custody->name);
+    TRY(custody_writer(upload->session, custody, &upload->attester));
     if (origin->epoch != custody->epoch)
         return fail(UNAVAILABLE, "the data set's key has just changed: try again");
     origin->set = custody->set;
@@ -136,6 +131,9 @@ static status put_object(const struct sheaf_upload *upload, json_t *message,
     TRY(entry_put(message, object->path, &object->entry));
     if (object->grows)
         TRY(MESSAGE_PUT(message, {"grows", VAL(object->grows)}));
+    if (object->sparse || object->exclusive)
+        TRY(MESSAGE_PUT(message, {"sparse", VAL(object->sparse)},
+                        {"exclusive", VAL(object->exclusive)}));
     if (object->conditional)
         TRY(MESSAGE_PUT(message, {"replaces", VAL_RAW(object->replaces)}));
     if (!upload->attester || object->entry.type == ENTRY_DIRECTORY)
@@ -143,7 +141,7 @@ static status put_object(const struct sheaf_upload *upload, json_t *message,
 
     object_key_derive(&key, &upload->secret, &object->entry.object);
     struct attestation attestation = {upload->origin.write, upload->origin.epoch,
-                                      object_key_commitment(&key)};
+                                      object_key_commitment(&key), .sparse = object->sparse};
     WIPE(key);
     TRY(attestation_sign(&signed_bytes, &attestation, &upload->origin.set, &object->entry,
                          upload->attester));
@@ -237,6 +235,19 @@ status upload_begin_object(struct sheaf_upload *upload, const char *path,
     memcpy(object->path, full, strlen(full) + 1);
     upload->current = object;
     object_key_derive(&upload->key, &upload->secret, &object->entry.object);
+    return OK;
+}
+
+status upload_begin_change(struct sheaf_upload *upload, const struct id *object)
+{
+    TRY(upload_begin_object(upload, "", &(struct sheaf_attributes){SHEAF_FILE}));
+    upload->current->entry.object = *object;
+    object_key_derive(&upload->key, &upload->secret, object);
+    upload->vouches = upload->attester != NULL;
+    if (upload->vouches)
+        upload->voucher = voucher_sign(
+            &(struct vouched){upload->origin.set, *object, object_key_commitment(&upload->key)},
+            upload->origin.epoch, upload->attester);
     return OK;
 }
 

@@ -36,6 +36,8 @@ struct pending {
     uint64_t last_parcel;
     bool conditional; /* it is wanted only in place of this object: */
     struct id replaces;
+    bool exclusive; /* it is wanted only if its name is free */
+    bool sparse;
     bool grows; /* a shorter form of it has been committed */
     STAILQ_ENTRY(pending) next;
     char path[];
@@ -75,6 +77,8 @@ struct sheaf_upload {
 
     struct pending *current; /* being added */
     struct object_key key;
+    bool vouches; /* for a change in place, in an owner-keyed set: */
+    struct voucher voucher;
     STAILQ_HEAD(, pending) pending;
     size_t pending_count;
     bool settling; /* only full batches are committed now; the rest is the caller's word */
@@ -102,6 +106,8 @@ MUST_USE status upload_commit_rest(struct sheaf_upload *upload);
 MUST_USE status upload_begin_object(struct sheaf_upload *upload, const char *path,
                                     const struct sheaf_attributes *attributes);
 MUST_USE status upload_end_object(struct sheaf_upload *upload);
+/* Or the write is for changing one in place, and its editor does the commits. */
+MUST_USE status upload_begin_change(struct sheaf_upload *upload, const struct id *object);
 /* Commits the object as far as it has come, and leaves it open. */
 MUST_USE status upload_publish(struct sheaf_upload *upload);
 /* Takes in finished parcels and commits what is ready. Waits up to `wait` ms for something to do.
@@ -112,6 +118,8 @@ MUST_USE status upload_outcome(struct sheaf_upload *upload, status result);
 
 /* source.c: bytes into parcels */
 MUST_USE status upload_append(struct sheaf_upload *upload, struct span bytes);
+MUST_USE status upload_append_at(struct sheaf_upload *upload, uint64_t offset, struct span bytes);
+void upload_append_hole(struct sheaf_upload *upload, uint64_t length);
 /* As a run of its own, and within one segment if it can be. */
 MUST_USE status upload_append_block(struct sheaf_upload *upload, struct span bytes, uint8_t lane);
 MUST_USE status upload_append_fd(struct sheaf_upload *upload, int fd);

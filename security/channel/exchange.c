@@ -3,6 +3,7 @@
 
 #include "common/system/clock.h"
 
+#include <errno.h>
 #include <poll.h>
 
 /* Also checks the deadline, which a peer that never pauses would otherwise escape. */
@@ -86,6 +87,25 @@ status exchange_call(struct channel *channel, const char *op, json_t *request,
     return exchange_receive(channel, MESSAGE_MAX, patience, reply);
 }
 
+/* They travel by name, since their numbers differ between machines. */
+static const struct {
+    int number;
+    const char *name;
+} causes[] = {{EDQUOT, "EDQUOT"},   {EEXIST, "EEXIST"},       {EISDIR, "EISDIR"},
+              {ENOTDIR, "ENOTDIR"}, {ENOTEMPTY, "ENOTEMPTY"}, {ENAMETOOLONG, "ENAMETOOLONG"},
+              {EPERM, "EPERM"},     {ENOLCK, "ENOLCK"},       {ESTALE, "ESTALE"}};
+
+static int cause_of(const json_t *reply)
+{
+    const char *name = json_string_value(json_object_get(reply, "cause"));
+
+    for (size_t i = 0; name && i < COUNT_OF(causes); i++) {
+        if (strcmp(name, causes[i].name) == 0)
+            return causes[i].number;
+    }
+    return 0;
+}
+
 status reply_status(const json_t *reply)
 {
     uint8_t code = OK;
@@ -94,7 +114,7 @@ status reply_status(const json_t *reply)
     if (MESSAGE_GET(reply, {"error", INTO(code), OPTIONAL}, {"why", INTO_PATH(text), OPTIONAL}) !=
         OK)
         return fail(FAILED, "the manager sent a malformed refusal");
-    return code == OK ? OK : fail(code <= CONFLICT ? code : FAILED, "%s", text);
+    return code == OK ? OK : fail_as(code <= CONFLICT ? code : FAILED, cause_of(reply), "%s", text);
 }
 
 json_t *reply_of_failure(status code)
@@ -103,5 +123,10 @@ json_t *reply_of_failure(status code)
     /* As bytes, since the sentence may quote a path. */
     if (MESSAGE_PUT(reply, {"error", VAL(code)}, {"why", VAL_PATH(error_text())}) != OK)
         return NULL;
+    for (size_t i = 0; i < COUNT_OF(causes); i++) {
+        if (causes[i].number == error_cause() &&
+            MESSAGE_PUT(reply, {"cause", VAL(causes[i].name)}) != OK)
+            return NULL;
+    }
     return TAKE(reply);
 }

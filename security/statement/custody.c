@@ -3,9 +3,12 @@
 
 #include "common/base/text.h"
 
+#include <endian.h>
+
 #define CUSTODY_LABEL "sheaf custody"
 #define ENVELOPE_LABEL "sheaf envelope"
 #define ATTESTATION_LABEL "sheaf attestation"
+#define VOUCHER_LABEL "sheaf voucher"
 
 enum { CUSTODY_VERSION = 1, ATTESTATION_VERSION = 1 };
 
@@ -248,6 +251,7 @@ status attestation_sign(struct attestation_bytes *signed_bytes,
     buffer_put_u32(out, attestation->epoch);
     buffer_put(out, SPAN_OF(attestation->commitment));
     buffer_put(out, SPAN_OF(identity_public(writer)->sign));
+    buffer_put_u8(out, attestation->sparse);
     TRY(attested(&statement, buffer_span(out), set, entry));
     struct signature signature = sign(writer, ATTESTATION_LABEL, buffer_span(&statement));
     buffer_put(out, SPAN_OF(signature));
@@ -271,6 +275,7 @@ status attestation_verify(const struct attestation_bytes *signed_bytes,
     attestation->epoch = reader_u32(&in);
     reader_copy(&in, &attestation->commitment, sizeof attestation->commitment);
     reader_copy(&in, &attestation->writer, sizeof attestation->writer);
+    attestation->sparse = reader_u8(&in) != 0;
     TRY(attested(&statement, (struct span){bytes.data, bytes.length - in.rest.length},
                  &custody->set, entry));
     reader_copy(&in, &signature, sizeof signature);
@@ -280,4 +285,31 @@ status attestation_verify(const struct attestation_bytes *signed_bytes,
                          buffer_span(&statement)))
         return fail(DENIED, "it is not signed by one of the data set's writers");
     return OK;
+}
+
+struct voucher_statement {
+    struct vouched key;
+    uint32_t epoch; /* big-endian */
+};
+
+struct voucher voucher_sign(const struct vouched *key, uint32_t epoch,
+                            const struct identity *writer)
+{
+    struct voucher_statement statement = {*key, htobe32(epoch)};
+    struct voucher voucher = {.writer = identity_public(writer)->sign,
+                              .signature = sign(writer, VOUCHER_LABEL, SPAN_OF(statement))};
+
+    memcpy(voucher.epoch, &statement.epoch, sizeof voucher.epoch);
+    return voucher;
+}
+
+bool voucher_holds(const struct voucher *voucher, const struct vouched *key,
+                   const struct custody *custody)
+{
+    struct voucher_statement statement = {*key};
+
+    memcpy(&statement.epoch, voucher->epoch, sizeof voucher->epoch);
+    return custody_may_write(custody, &voucher->writer, be32toh(statement.epoch)) &&
+           signature_holds(&voucher->signature, &voucher->writer, VOUCHER_LABEL,
+                           SPAN_OF(statement));
 }

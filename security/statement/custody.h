@@ -71,10 +71,11 @@ struct attestation {
     uint32_t epoch;
     struct digest commitment;
     struct sign_public writer;
+    bool sparse; /* it has had a hole, so a reader must take the manager's word for holes */
 };
 
 struct attestation_bytes {
-    uint8_t bytes[149];
+    uint8_t bytes[150];
 };
 
 MUST_USE status attestation_sign(struct attestation_bytes *signed_bytes,
@@ -85,3 +86,20 @@ MUST_USE status attestation_sign(struct attestation_bytes *signed_bytes,
 MUST_USE status attestation_verify(const struct attestation_bytes *signed_bytes,
                                    const struct custody *custody, const struct entry *entry,
                                    struct attestation *attestation);
+
+/* A writer's word on one more key of an object: that of a change in place. */
+struct voucher {
+    uint8_t epoch[4];
+    struct sign_public writer;
+    struct signature signature;
+};
+
+struct vouched {
+    struct id set, object;
+    struct digest commitment;
+};
+
+struct voucher voucher_sign(const struct vouched *key, uint32_t epoch,
+                            const struct identity *writer);
+MUST_USE bool voucher_holds(const struct voucher *voucher, const struct vouched *key,
+                            const struct custody *custody);

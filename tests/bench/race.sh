@@ -65,7 +65,7 @@ spread() {
 in_unit() {
     case $2 in
     MB/s) calculate %.0f "$3 / $1" ;;
-    files/s) calculate %.0f "$3 * 1e6 / $1" ;;
+    files/s | writes/s) calculate %.0f "$3 * 1e6 / $1" ;;
     ms) calculate %.1f "$1 / 1000" ;;
     us) calculate %.2f "$1 / $3" ;;
     esac

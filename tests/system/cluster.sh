@@ -206,6 +206,14 @@ mender_is_idle() {
 
 # The harness's hooks
 
+# unmount_all_below DIR
+unmount_all_below() {
+    local point
+    while read -r _ point _; do
+        [[ $point != "$1"/* ]] || fusermount3 -uz "$point"
+    done <<<"$(</proc/self/mounts)"
+}
+
 before_all() {
     use_cluster "$work/cluster"
     cluster_up
@@ -213,6 +221,7 @@ before_all() {
 
 after_each() {
     local status=0 daemon
+    unmount_all_below "$1"
     (use_cluster "$1/cluster" && cluster_down) || status=1
 
     if [[ -e $cluster.disturbed ]]; then

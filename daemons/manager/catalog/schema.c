@@ -71,15 +71,19 @@ static const char version_1[] =
     /* Names lead to versions, versions to extents, extents to runs and runs to segments. */
     TABLE("entry", "dataset BLOB, path BLOB, depth INTEGER, version INTEGER, object BLOB,"
                    "size INTEGER, type INTEGER, mode INTEGER, seconds INTEGER,"
-                   "nanoseconds INTEGER, epoch INTEGER, attestation BLOB,"
+                   "nanoseconds INTEGER, epoch INTEGER, attestation BLOB, revision INTEGER,"
+                   "bytes INTEGER, cuts INTEGER,"
                    "PRIMARY KEY (dataset, path)")
     INDEX("entry_by_depth", "entry (dataset, depth, path)")
-    TABLE("extent", "version INTEGER, start INTEGER, length INTEGER, run INTEGER, skip INTEGER,"
-                    "PRIMARY KEY (version, start)")
-    INDEX("extent_by_run", "extent (run)")
+    INDEX("entry_by_version", "entry (dataset, version)")
+    /* `born` and `died` are revisions. One that has died is there only for earlier readers. */
+    TABLE("extent", "version INTEGER, start INTEGER, length INTEGER, run INTEGER, origin INTEGER,"
+                    "born INTEGER, died INTEGER, PRIMARY KEY (version, died, start)")
+    INDEX("extent_by_run", "extent (run, origin)")
+    INDEX("dead_extents", "extent (version, died, start) WHERE died > 0")
     /* `object` and `start` say what the run was written as; `geometry` where its blocks lie. */
     TABLE("run", "id INTEGER PRIMARY KEY, write BLOB, object BLOB, start INTEGER, length INTEGER,"
-                 "commitment BLOB, segment BLOB, geometry BLOB")
+                 "commitment BLOB, segment BLOB, geometry BLOB, voucher BLOB")
     INDEX("run_by_write", "run (write, object, start)")
     INDEX("run_by_segment", "run (segment)")
     TABLE("secret", "write BLOB PRIMARY KEY, dataset BLOB, epoch INTEGER, sealed BLOB")
@@ -118,8 +122,14 @@ static const char version_1[] =
                          "rate INTEGER")
     TABLE("booking", "lease BLOB " PART_OF(lease) ", disk TEXT, tenant TEXT,"
                      "rate INTEGER, PRIMARY KEY (lease, disk)")
-    TABLE("hold", "lease BLOB, version INTEGER, path BLOB, PRIMARY KEY (lease, version)")
-    INDEX("hold_by_version", "hold (version)")
+    TABLE("hold", "lease BLOB, version INTEGER, path BLOB, revision INTEGER, creator INTEGER,"
+                  "PRIMARY KEY (lease, version)")
+    INDEX("hold_by_version", "hold (version, revision)")
+    /* A leased or locked range. See transfer/claims.h. */
+    TABLE("claim", "lease BLOB " PART_OF(lease) ", version INTEGER, kind INTEGER, owner INTEGER,"
+                   "exclusive INTEGER, start INTEGER, stop INTEGER, called INTEGER, heard INTEGER,"
+                   "broken INTEGER, PRIMARY KEY (lease, kind, owner, exclusive, start)")
+    INDEX("claim_by_version", "claim (version, kind, start)")
     /* `scope` is a digest of its server and ranges. `bytes` is what that server has reported. */
     TABLE("token", "id BLOB PRIMARY KEY, lease BLOB, scope BLOB, disk TEXT, dataset BLOB,"
                    "principal TEXT, grant_name TEXT, object BLOB, writes INTEGER,"
@@ -146,8 +156,9 @@ const struct schema current_schema = {steps, COUNT_OF(steps)};
 
 bool schema_journals(const struct table *table)
 {
-    static const char *const passing[] = {"cluster_state", "seat",  "change",   "chapter", "stray",
-                                          "login",         "token", "deletion", "answer",  "move"};
+    static const char *const passing[] = {"cluster_state", "seat",  "change", "chapter",
+                                          "stray",         "login", "token",  "deletion",
+                                          "answer",        "move",  "claim"};
 
     for (size_t i = 0; i < COUNT_OF(passing); i++) {
         if (strcmp(table->name, passing[i]) == 0)

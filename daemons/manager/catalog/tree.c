@@ -4,13 +4,17 @@
 #include "common/base/text.h"
 #include "common/system/clock.h"
 
-#define NODE_COLUMNS \
-    "path, version, object, size, type, mode, seconds, nanoseconds, epoch, attestation"
+#include <errno.h>
+
+#define NODE_COLUMNS                                                                     \
+    "path, version, object, size, type, mode, seconds, nanoseconds, epoch, attestation," \
+    " revision, bytes, cuts"
 #define NODE_SLOTS(node)                                                                   \
-    INTO_PATH((node)->path), INTO((node)->version), INTO_RAW((node)->entry.object),        \
+    INTO_PATH((node)->path), INTO((node)->entry.version), INTO_RAW((node)->entry.object),  \
         INTO((node)->entry.size), INTO((node)->entry.type), INTO((node)->entry.mode),      \
         INTO((node)->entry.seconds), INTO((node)->entry.nanoseconds), INTO((node)->epoch), \
-        INTO_RAW_IF((node)->attestation, (node)->attested)
+        INTO_RAW_IF((node)->attestation, (node)->attested), INTO((node)->entry.revision),  \
+        INTO((node)->entry.bytes), INTO((node)->cuts)
 
 static int64_t depth_of(const char *path)
 {
@@ -41,6 +45,15 @@ status tree_find(const struct tree *tree, const char *path, struct node *node)
     return DB_ROW(tree->db,
                   SQL("SELECT " NODE_COLUMNS " FROM entry WHERE dataset = ?1 AND path = ?2",
                       VAL_RAW(tree->set), VAL_PATH(path)),
+                  NODE_SLOTS(node));
+}
+
+status tree_find_version(const struct tree *tree, uint64_t version, struct node *node)
+{
+    return DB_ROW(tree->db,
+                  SQL("SELECT " NODE_COLUMNS " FROM entry INDEXED BY entry_by_version"
+                      " WHERE dataset = ?1 AND version = ?2",
+                      VAL_RAW(tree->set), VAL(version)),
                   NODE_SLOTS(node));
 }
 
@@ -91,6 +104,12 @@ void walk_close(struct walk *walk)
     rows_close(&walk->rows);
 }
 
+status node_put(json_t *message, const struct node *node)
+{
+    TRY(entry_put(message, node->path, &node->entry));
+    return node->attested ? MESSAGE_PUT(message, {"attestation", VAL_RAW(node->attestation)}) : OK;
+}
+
 struct entry directory_entry(int64_t now)
 {
     return (struct entry){.type = ENTRY_DIRECTORY, .mode = 0755, .seconds = now / SECOND};
@@ -104,16 +123,33 @@ static status add_usage(const struct tree *tree, int64_t bytes)
                                 VAL(tree->tenant), VAL(bytes)));
 }
 
-status tree_add(const struct tree *tree, const struct node *node)
+static struct value attestation_of(const struct node *node)
 {
-    const struct entry *entry = &node->entry;
+    return node->attested ? VAL_RAW(node->attestation) : VAL_PATH("");
+}
+
+status tree_add(const struct tree *tree, struct node *node)
+{
+    struct entry *entry = &node->entry;
+
+    if (entry->version == 0)
+        TRY(db_take_numbers(tree->db, "version", 1, &entry->version));
     TRY(db_run(tree->db,
-               SQL("INSERT INTO entry VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12)",
+               SQL("INSERT INTO entry VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, "
+                   "0, ?13, 0)",
                    VAL_RAW(tree->set), VAL_PATH(node->path), VAL(depth_of(node->path)),
-                   VAL(node->version), VAL_RAW(entry->object), VAL(entry->size), VAL(entry->type),
+                   VAL(entry->version), VAL_RAW(entry->object), VAL(entry->size), VAL(entry->type),
                    VAL(entry->mode), VAL(entry->seconds), VAL(entry->nanoseconds), VAL(node->epoch),
-                   node->attested ? VAL_RAW(node->attestation) : VAL_PATH(""))));
-    return add_usage(tree, (int64_t)entry->size);
+                   attestation_of(node), VAL(entry->bytes))));
+    return add_usage(tree, (int64_t)entry->bytes);
+}
+
+status node_check_type(const struct node *node, bool directory, const char *name)
+{
+    if (directory == (node->entry.type == ENTRY_DIRECTORY))
+        return OK;
+    return directory ? fail_as(CONFLICT, ENOTDIR, "%s is not a directory", name)
+                     : fail_as(CONFLICT, EISDIR, "%s is a directory", name);
 }
 
 status tree_make_parents(const struct tree *tree, const char *path, int64_t now)
@@ -126,10 +162,9 @@ status tree_make_parents(const struct tree *tree, const char *path, int64_t now)
     for (char *slash; (slash = strrchr(parent.path, '/'));) {
         *slash = '\0';
         status result = tree_find(tree, parent.path, &found);
-        if (result == OK && found.entry.type != ENTRY_DIRECTORY)
-            return fail(CONFLICT, "%s is not a directory", parent.path);
         if (result != NOT_FOUND)
-            return result;
+            return result == OK ? node_check_type(&found, true, parent.path) : result;
+        parent.entry.version = 0;
         TRY(tree_add(tree, &parent));
     }
     return OK;
@@ -145,9 +180,8 @@ static status remove_below(const struct tree *tree, const char *directory)
     struct value set = VAL_RAW(tree->set);
     struct value from = VAL_PATH(range.from);
     struct value to = VAL_PATH(range.to);
-    TRY(DB_ROW(tree->db, SQL("SELECT coalesce(sum(size), 0)" BELOW, set, from, to), INTO(bytes)));
-    TRY(db_run(tree->db,
-               SQL("INSERT INTO retired SELECT version" BELOW " AND version > 0", set, from, to)));
+    TRY(DB_ROW(tree->db, SQL("SELECT coalesce(sum(bytes), 0)" BELOW, set, from, to), INTO(bytes)));
+    TRY(db_run(tree->db, SQL("INSERT INTO retired SELECT version" BELOW, set, from, to)));
     TRY(db_run(tree->db, SQL("DELETE" BELOW, set, from, to)));
     return add_usage(tree, -bytes);
 #undef BELOW
@@ -157,24 +191,24 @@ status tree_remove(const struct tree *tree, const struct node *node)
 {
     if (node->entry.type == ENTRY_DIRECTORY)
         TRY(remove_below(tree, node->path));
-    if (node->version > 0)
-        TRY(db_run(tree->db, SQL("INSERT INTO retired VALUES (?1)", VAL(node->version))));
-    return tree_forget(tree, node);
-}
-
-status tree_forget(const struct tree *tree, const struct node *node)
-{
+    TRY(db_run(tree->db, SQL("INSERT INTO retired VALUES (?1)", VAL(node->entry.version))));
     TRY(db_run(tree->db, SQL("DELETE FROM entry WHERE dataset = ?1 AND path = ?2",
                              VAL_RAW(tree->set), VAL_PATH(node->path))));
-    return add_usage(tree, -(int64_t)node->entry.size);
+    return add_usage(tree, -(int64_t)node->entry.bytes);
 }
 
-status tree_set_attributes(const struct tree *tree, const struct node *node)
+status tree_update(const struct tree *tree, const struct node *old, const struct node *node)
 {
-    return db_run(tree->db, SQL("UPDATE entry SET mode = ?3, seconds = ?4, nanoseconds = ?5"
-                                " WHERE dataset = ?1 AND path = ?2",
-                                VAL_RAW(tree->set), VAL_PATH(node->path), VAL(node->entry.mode),
-                                VAL(node->entry.seconds), VAL(node->entry.nanoseconds)));
+    const struct entry *entry = &node->entry;
+
+    TRY(db_run(tree->db,
+               SQL("UPDATE entry SET mode = ?3, seconds = ?4, nanoseconds = ?5, size = ?6,"
+                   " attestation = ?7, revision = ?8, bytes = ?9, cuts = ?10, epoch = ?11"
+                   " WHERE dataset = ?1 AND path = ?2",
+                   VAL_RAW(tree->set), VAL_PATH(old->path), VAL(entry->mode), VAL(entry->seconds),
+                   VAL(entry->nanoseconds), VAL(entry->size), attestation_of(node),
+                   VAL(entry->revision), VAL(entry->bytes), VAL(node->cuts), VAL(node->epoch))));
+    return add_usage(tree, (int64_t)entry->bytes - (int64_t)old->entry.bytes);
 }
 
 static status rename_one(const struct tree *tree, const char *from, const char *to)

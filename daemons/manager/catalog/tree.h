@@ -13,14 +13,15 @@ struct tree {
 
 struct node {
     char path[PATH_SIZE];
-    uint64_t version; /* 0 if it has no content */
     struct entry entry;
     uint32_t epoch; /* of the data set's key that it was written under; 0 for a directory */
+    uint64_t cuts;  /* the ranges that were changed in place since it was last merged */
     bool attested;
     struct attestation_bytes attestation;
 };
 
 MUST_USE status tree_find(const struct tree *tree, const char *path, struct node *node);
+MUST_USE status tree_find_version(const struct tree *tree, uint64_t version, struct node *node);
 
 /* What lies below a directory, in byte order, starting after the path `after` if that is not "". */
 struct walk {
@@ -41,17 +42,23 @@ void walk_close(struct walk *walk);
 /* Makes the directories above `path`. CONFLICT if one of them is a file. */
 MUST_USE status tree_make_parents(const struct tree *tree, const char *path, int64_t now);
 
-/* The path must be free, and its parents there. */
-MUST_USE status tree_add(const struct tree *tree, const struct node *node);
+/* The path must be free, and its parents there. Without a version, it is given one. */
+MUST_USE status tree_add(const struct tree *tree, struct node *node);
 
 /* Takes away a node and all below it. Their versions are retired, and so outlive their readers. */
 MUST_USE status tree_remove(const struct tree *tree, const struct node *node);
 
-/* Takes away only its entry, for the caller to add again. */
-MUST_USE status tree_forget(const struct tree *tree, const struct node *node);
-MUST_USE status tree_set_attributes(const struct tree *tree, const struct node *node);
+/* Stores all that a change in place can change. */
+MUST_USE status tree_update(const struct tree *tree, const struct node *old,
+                            const struct node *node);
+
+/* CONFLICT unless the node is a directory just if one is wanted. */
+MUST_USE status node_check_type(const struct node *node, bool directory, const char *name);
 
 /* Moves a node and all below it. `to` must be free, and every new path short enough. */
 MUST_USE status tree_move(const struct tree *tree, const char *from, const char *to);
+
+/* Its entry, and its attestation if it has one. */
+MUST_USE status node_put(json_t *message, const struct node *node);
 
 struct entry directory_entry(int64_t now);

@@ -145,7 +145,7 @@ static status store(struct work *work, struct rewriting *fresh)
     return error_raise(&store->lane_error);
 }
 
-/* Runs that have died meanwhile are simply not there to be switched. */
+/* Runs that have died or been trimmed meanwhile are not switched. */
 static status switch_runs(struct call *call)
 {
     AUTO(buffer_free) struct buffer geometry = {0};
@@ -162,11 +162,13 @@ static status switch_runs(struct call *call)
         TRY(buffer_status(&geometry));
         TRY(run_check(&fresh->pieces[i].run, fresh->segment.shape, fresh->segment.lengths));
         TRY(db_run(call->db,
-                   SQL("UPDATE run SET segment = ?3, geometry = ?4 WHERE id = ?1 AND segment = ?2",
+                   SQL("UPDATE run SET segment = ?3, geometry = ?4 WHERE id = ?1 AND segment = ?2"
+                       " AND length = ?5",
                        VAL(fresh->numbers[i]), VAL_RAW(work->segment.id),
-                       VAL_RAW(fresh->segment.id), VAL(buffer_span(&geometry)))));
+                       VAL_RAW(fresh->segment.id), VAL(buffer_span(&geometry)),
+                       VAL(fresh->runs[i].length))));
     }
-    TRY(reclaim_if_dead(call, &work->segment.id));
+    TRY(reclaim_recount(call, &work->segment.id));
     return reclaim_write(call, &(struct id){0});
 }
 

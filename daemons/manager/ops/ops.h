@@ -68,6 +68,10 @@ MUST_USE status write_resume(struct call *call, struct lease *lease, bool *resum
 /* As lease_authorised(), for a write. */
 MUST_USE status write_requested(struct call *call, struct lease *lease, struct access *access);
 
+/* edit/ */
+handler op_name_make, op_edit_open, op_edit_check, op_edit_map, op_edit_commit;
+handler op_range_take, op_range_give, op_range_poll, op_lock_set;
+
 /* The disk server that the request names. NOT_FOUND unless it is enrolled. */
 MUST_USE status disk_requested(struct call *call, char name[NAME_SIZE]);
 

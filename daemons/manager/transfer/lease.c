@@ -6,6 +6,8 @@
 #include "daemons/manager/rights/revocation.h"
 #include "daemons/manager/transfer/reclaim.h"
 
+#include <errno.h>
+
 enum {
     LEASES_MAX = 4096,
     AFTER_DISCONNECT = 10 * SECOND,
@@ -48,7 +50,15 @@ status lease_begin(struct call *call, struct lease *lease)
 
 status lease_requested(struct call *call, struct lease *lease)
 {
-    TRY(MESSAGE_GET(call->request, {"lease", INTO_RAW(lease->id)}));
+    struct id id;
+
+    TRY(MESSAGE_GET(call->request, {"lease", INTO_RAW(id)}));
+    return lease_load(call, &id, lease);
+}
+
+status lease_load(struct call *call, const struct id *id, struct lease *lease)
+{
+    lease->id = *id;
     return OR_ELSE(DB_ROW(call->db,
                           SQL("SELECT dataset, path, writes, epoch, reserved, allocated, commits, "
                               "block_size FROM lease"
@@ -71,9 +81,14 @@ status lease_authorised(struct call *call, struct lease *lease, struct access *a
     if (lease->writes)
         return access_require(access, RIGHT_WRITE, lease->path);
 
+    /* A handle goes on seeing changes, so it answers to the name that its object has now. */
     AUTO(rows_close)
     struct rows rows =
-        db_rows(call->db, SQL("SELECT path FROM hold WHERE lease = ?1", VAL_RAW(lease->id)));
+        db_rows(call->db,
+                SQL("SELECT coalesce((SELECT path FROM entry INDEXED BY entry_by_version"
+                    "  WHERE hold.revision = ?3 AND dataset = ?2 AND version = hold.version), path)"
+                    " FROM hold WHERE lease = ?1",
+                    VAL_RAW(lease->id), VAL_RAW(lease->set.id), VAL(REVISION_LATEST)));
     char path[PATH_SIZE];
     while (ROWS_NEXT(&rows, INTO_PATH(path)))
         TRY(access_require(access, RIGHT_READ, path));
@@ -128,10 +143,10 @@ status lease_reserve(struct call *call, struct lease *lease, uint64_t bytes)
         uint64_t limit = quota >= 0 ? (uint64_t)quota : INT64_MAX;
         uint64_t left = limit - MIN(used, limit);
         if (bytes - lease->reserved > left)
-            return fail(OVER_LIMIT,
-                        "%s more do not fit the quota of the tenant %s: %s of %s are free",
-                        size_text(bytes - lease->reserved).text, lease->set.tenant,
-                        size_text(left).text, size_text(limit).text);
+            return fail_as(OVER_LIMIT, EDQUOT,
+                           "%s more do not fit the quota of the tenant %s: %s of %s are free",
+                           size_text(bytes - lease->reserved).text, lease->set.tenant,
+                           size_text(left).text, size_text(limit).text);
         TRY(evict_parked(call, lease, left - (bytes - lease->reserved)));
         lease->reserved = bytes;
     }
@@ -212,6 +227,8 @@ status leases_detach(struct call *call)
 status leases_await_holders(struct call *call)
 {
     TRY(db_run(call->db, SQL("DELETE FROM login WHERE run NOT IN (SELECT run FROM seat)")));
+    TRY(db_run(call->db,
+               SQL("UPDATE claim SET called = ?1, heard = ?1 WHERE called > 0", VAL(call->now))));
     return db_run(call->db,
                   SQL("UPDATE lease SET expires = ?1 WHERE length(holder) > 0 AND expires > 0"
                       " AND holder NOT IN (SELECT holder FROM login)",

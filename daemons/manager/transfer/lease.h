@@ -6,6 +6,9 @@
 
 #include "daemons/manager/rights/access.h"
 
+/* What a handle holds, where a reader holds the revision that it opened. */
+#define REVISION_LATEST INT64_MAX
+
 struct lease {
     struct id id; /* a write's id is its lease's */
     struct dataset set;
@@ -22,6 +25,7 @@ MUST_USE status lease_begin(struct call *call, struct lease *lease);
 
 /* The caller's lease that the request names in "lease". No right is checked. */
 MUST_USE status lease_requested(struct call *call, struct lease *lease);
+MUST_USE status lease_load(struct call *call, const struct id *id, struct lease *lease);
 
 /* The same, if the caller still has the rights that it was given for. */
 MUST_USE status lease_authorised(struct call *call, struct lease *lease, struct access *access);

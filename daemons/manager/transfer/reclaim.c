@@ -5,10 +5,14 @@
 #include "daemons/manager/mend/chores.h"
 #include "daemons/manager/presence.h"
 #include "daemons/manager/rights/revocation.h"
+#include "daemons/manager/transfer/extents.h"
 #include "daemons/manager/transfer/lease.h"
 
 #define UNREAD_VERSIONS \
     " FROM retired WHERE NOT EXISTS (SELECT 1 FROM hold WHERE hold.version = retired.version)"
+#define UNSEEN_EXTENTS                                                                       \
+    " FROM extent INDEXED BY dead_extents WHERE died > 0 AND NOT EXISTS (SELECT 1 FROM hold" \
+    " WHERE hold.version = extent.version AND revision >= born AND revision < died)"
 
 /* How long one pass may keep requests waiting. */
 enum { PASS_TIME = 100 };
@@ -50,7 +54,15 @@ status reclaim_if_dead(struct call *call, const struct id *segment)
                                  : OK;
 }
 
-static status drop_unused_secret(struct call *call, const struct id *write)
+status reclaim_recount(struct call *call, const struct id *segment)
+{
+    TRY(db_run(call->db, SQL("UPDATE segment SET live = (SELECT coalesce(sum(length), 0) FROM "
+                             "run WHERE segment = ?1) WHERE id = ?1",
+                             VAL_RAW(*segment))));
+    return reclaim_if_dead(call, segment);
+}
+
+status reclaim_secret(struct call *call, const struct id *write)
 {
     return db_run(call->db, SQL("DELETE FROM secret WHERE write = ?1"
                                 " AND NOT EXISTS (SELECT 1 FROM run WHERE write = ?1)"
@@ -63,7 +75,7 @@ status reclaim_write(struct call *call, const struct id *write)
     TRY(db_run(call->db, SQL("DELETE FROM run WHERE write = ?1"
                              " AND NOT EXISTS (SELECT 1 FROM extent WHERE extent.run = run.id)",
                              VAL_RAW(*write))));
-    TRY(drop_unused_secret(call, write));
+    TRY(reclaim_secret(call, write));
     for (;;) {
         struct id segment;
         status found = DB_ROW(call->db,
@@ -73,51 +85,41 @@ status reclaim_write(struct call *call, const struct id *write)
                               INTO_RAW(segment));
         if (found != OK)
             return if_any(found);
-        TRY(db_run(call->db, SQL("UPDATE segment SET live = (SELECT coalesce(sum(length), 0) FROM "
-                                 "run WHERE segment = ?1) WHERE id = ?1",
-                                 VAL_RAW(segment))));
-        TRY(reclaim_if_dead(call, &segment));
+        TRY(reclaim_recount(call, &segment));
     }
-}
-
-static status release_run(struct call *call, uint64_t run)
-{
-    struct id segment;
-    struct id write;
-    uint32_t length;
-
-    status found = DB_ROW(call->db,
-                          SQL("DELETE FROM run WHERE id = ?1"
-                              " AND NOT EXISTS (SELECT 1 FROM extent WHERE extent.run = ?1)"
-                              " RETURNING segment, write, length",
-                              VAL(run)),
-                          INTO_RAW(segment), INTO_RAW(write), INTO(length));
-    if (found != OK)
-        return if_any(found);
-    TRY(drop_unused_secret(call, &write));
-    TRY(db_run(call->db, SQL("UPDATE segment SET live = live - ?2 WHERE id = ?1", VAL_RAW(segment),
-                             VAL(length))));
-    return reclaim_if_dead(call, &segment);
 }
 
 /* Takes one extent from a retired version, or else the version. NOT_FOUND if there is none. */
 static status erode_version(struct call *call, uint64_t *version)
 {
-    uint64_t run;
+    struct extent_key first;
 
     TRY(DB_ROW(call->db,
                SQL("SELECT version" UNREAD_VERSIONS " AND version >= ?1 ORDER BY version LIMIT 1",
                    VAL(*version)),
                INTO(*version)));
     status found = DB_ROW(call->db,
-                          SQL("DELETE FROM extent WHERE version = ?1 AND start ="
-                              " (SELECT min(start) FROM extent WHERE version = ?1) RETURNING run",
+                          SQL("SELECT version, died, start FROM extent WHERE version = ?1"
+                              " ORDER BY died, start LIMIT 1",
                               VAL(*version)),
-                          INTO(run));
+                          INTO(first.version), INTO(first.died), INTO(first.start));
     if (found == NOT_FOUND)
         return db_run(call->db, SQL("DELETE FROM retired WHERE version = ?1", VAL(*version)));
     TRY(found);
-    return release_run(call, run);
+    return extent_drop(call, first);
+}
+
+/* Drops the next extent that was overwritten and that no reader sees. NOT_FOUND if there is none.
+ */
+static status drop_unseen_extent(struct call *call, struct extent_key *after)
+{
+    TRY(DB_ROW(
+        call->db,
+        SQL("SELECT version, died, start" UNSEEN_EXTENTS
+            " AND (version, died, start) > (?1, ?2, ?3) ORDER BY version, died, start LIMIT 1",
+            VAL(after->version), VAL(after->died), VAL(after->start)),
+        INTO(after->version), INTO(after->died), INTO(after->start)));
+    return extent_drop(call, *after);
 }
 
 /* One that was cut off on purpose has expiry 0. One that merely lost its holder may be resumed. */
@@ -138,12 +140,15 @@ status reclaim_some(struct call *call)
 {
     int64_t deadline = clock_steady() + PASS_TIME;
     uint64_t version = 0;
+    struct extent_key extent = {0};
     status result = OK;
 
     while (result == OK && clock_steady() < deadline)
         result = end_lapsed_lease(call);
     for (result = if_any(result); result == OK && clock_steady() < deadline;)
         result = erode_version(call, &version);
+    for (result = if_any(result); result == OK && clock_steady() < deadline;)
+        result = drop_unseen_extent(call, &extent);
     TRY(if_any(result));
     /* Both are kept a while longer, for clocks that are set back and reports that come late. */
     struct value long_ago = VAL(call->now - (int64_t)60 * MINUTE);
@@ -156,7 +161,8 @@ status reclaim_some(struct call *call)
 status reclaim_pending(struct call *call, uint64_t *pending)
 {
     TRY(DB_ROW(call->db,
-               SQL("SELECT (SELECT count(*)" UNREAD_VERSIONS ") +"
+               SQL("SELECT (SELECT count(*)" UNREAD_VERSIONS ") + (SELECT count(*)" UNSEEN_EXTENTS
+                   ") +"
                    " (SELECT count(*) FROM lease WHERE expires < ?1)",
                    VAL(NEVER)),
                INTO(*pending)));

@@ -18,3 +18,8 @@ MUST_USE handler reclaim_some;
 
 /* How much is left that needs no live client and no absent disk server to act. */
 MUST_USE status reclaim_pending(struct call *call, uint64_t *pending);
+
+/* After runs have left the segment: counts what is live anew, and goes on as reclaim_if_dead(). */
+MUST_USE status reclaim_recount(struct call *call, const struct id *segment);
+/* Drops a write's secret, unless something still needs it. */
+MUST_USE status reclaim_secret(struct call *call, const struct id *write);

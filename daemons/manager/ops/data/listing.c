@@ -4,7 +4,7 @@
 #include "daemons/manager/rights/cursor.h"
 
 #define SEGMENTS_OF_VERSION \
-    "(SELECT segment FROM extent JOIN run ON run.id = extent.run WHERE version = ?1)"
+    "(SELECT segment FROM extent JOIN run ON run.id = extent.run WHERE version = ?1 AND died = 0)"
 
 static status put_whereabouts(struct call *call, const struct dataset *set, const struct node *node)
 {
@@ -12,7 +12,7 @@ static status put_whereabouts(struct call *call, const struct dataset *set, cons
     TRY(if_any(
         DB_ROW(call->db,
                SQL("SELECT data_lanes, parity_lanes FROM segment WHERE id IN " SEGMENTS_OF_VERSION,
-                   VAL(node->version)),
+                   VAL(node->entry.version)),
                INTO(layout.data), INTO(layout.parity))));
     struct layout_text text = layout_text(layout);
     TRY(MESSAGE_PUT(call->reply, {"layout", VAL(text.text)}));
@@ -21,7 +21,7 @@ static status put_whereabouts(struct call *call, const struct dataset *set, cons
     struct rows rows = db_rows(
         call->db, SQL("SELECT disk FROM shard WHERE disk <> '' AND segment IN " SEGMENTS_OF_VERSION
                       " GROUP BY disk ORDER BY length(disk), disk",
-                      VAL(node->version)));
+                      VAL(node->entry.version)));
     json_t *disks = message_array(call->reply, "disks");
     char disk[NAME_SIZE];
     while (ROWS_NEXT(&rows, INTO_TEXT(disk)))
@@ -42,7 +42,9 @@ status op_name_stat(struct call *call)
     TRY(access_allows(&access, RIGHT_READ, path) ? dataset_find(call, &set, path, &node)
                                                  : access_find_listed(&access, path, &node));
     TRY(entry_put(call->reply, node.path, &node.entry));
-    return put_whereabouts(call, &set, &node);
+    return json_is_true(json_object_get(call->request, "brief"))
+               ? OK
+               : put_whereabouts(call, &set, &node);
 }
 
 status op_name_list(struct call *call)

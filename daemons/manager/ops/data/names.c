@@ -4,6 +4,8 @@
 #include "daemons/manager/rights/audit.h"
 #include "daemons/manager/rights/revocation.h"
 
+#include <errno.h>
+
 static status has_children(const struct tree *tree, const char *path, bool *any)
 {
     AUTO(walk_close) struct walk walk;
@@ -29,8 +31,8 @@ static status check_below(const struct access *access, const char *from, unsigne
             continue;
         char moved[PATH_SIZE];
         if (path_join(moved, to, path_below(from, node.path)) != OK)
-            return fail(INVALID, "a path below %s would be longer than %d bytes", to,
-                        PATH_SIZE - 1);
+            return fail_as(INVALID, ENAMETOOLONG, "a path below %s would be longer than %d bytes",
+                           to, PATH_SIZE - 1);
         if (access_shows(access, &node))
             TRY(access_require(access, RIGHT_WRITE, moved));
         else if (!access_allows(access, RIGHT_WRITE, moved))
@@ -45,16 +47,19 @@ static status clear_target(const struct access *access, const struct node *sourc
     struct full_name name = dataset_name(access->set, to);
     struct node target;
     bool occupied = false;
+    bool exclusive = false;
 
+    TRY(MESSAGE_GET(access->call->request, {"exclusive", INTO(exclusive), OPTIONAL}));
     status found = tree_find(&tree, to, &target);
     if (found != OK)
         return if_any(found);
-    bool directory = target.entry.type == ENTRY_DIRECTORY;
-    if (directory != (source->entry.type == ENTRY_DIRECTORY))
-        return fail(CONFLICT, directory ? "%s is a directory" : "%s is not a directory", name.text);
+    if (exclusive)
+        return fail_as(CONFLICT, EEXIST, "%s exists already", name.text);
+    TRY(node_check_type(&target, source->entry.type == ENTRY_DIRECTORY, name.text));
     TRY(access_require(access, RIGHT_DELETE, to));
     TRY(has_children(&tree, to, &occupied));
-    return occupied ? fail(CONFLICT, "%s is not empty", name.text) : tree_remove(&tree, &target);
+    return occupied ? fail_as(CONFLICT, ENOTEMPTY, "%s is not empty", name.text)
+                    : tree_remove(&tree, &target);
 }
 
 status op_name_move(struct call *call)
@@ -110,12 +115,16 @@ status op_name_remove(struct call *call)
     TRY(access_open(&access, call, &set));
     TRY(access_require(&access, *path ? RIGHT_DELETE : RIGHT_DELETE | RIGHT_ADMIN, path));
     TRY(dataset_find(call, &set, path, &node));
+    bool directory = node.entry.type == ENTRY_DIRECTORY;
+    TRY(MESSAGE_GET(call->request, {"directory", INTO(directory), OPTIONAL}));
+    TRY(node_check_type(&node, directory, call->object));
 
     struct tree tree = dataset_tree(call, &set);
     TRY(has_children(&tree, path, &occupied));
     if (!recursive && (occupied || !*path))
-        return fail(CONFLICT, "%s is %s: remove it recursively (-r)", dataset_name(&set, path).text,
-                    *path ? "a directory that is not empty" : "a data set");
+        return fail_as(CONFLICT, ENOTEMPTY, "%s is %s: remove it recursively (-r)",
+                       dataset_name(&set, path).text,
+                       *path ? "a directory that is not empty" : "a data set");
     TRY(check_below(&access, path, RIGHT_DELETE, NULL));
     if (dry_run) {
         call_detail(call, "only as a trial");

@@ -2,6 +2,7 @@
 #include "common/base/text.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/presence.h"
+#include "daemons/manager/transfer/handle.h"
 #include "daemons/manager/transfer/placement.h"
 #include "daemons/manager/transfer/plan.h"
 #include "daemons/manager/transfer/receipts.h"
@@ -42,25 +43,45 @@ static status put_stripe(struct call *call, const struct lease *lease)
     return OK;
 }
 
+static status admit_replacement(struct call *call, struct lease *lease, bool *directory)
+{
+    struct access access;
+    struct node existing;
+
+    TRY(dataset_requested_path(call, &lease->set, lease->path));
+    TRY(access_open(&access, call, &lease->set));
+    TRY(access_require(&access, RIGHT_WRITE, lease->path));
+    /* The commit decides this too, but only after all the data has been sent. */
+    status found = dataset_find(call, &lease->set, lease->path, &existing);
+    if (found != OK)
+        return if_any(found);
+    *directory = existing.entry.type == ENTRY_DIRECTORY;
+    return *directory ? OK : access_require(&access, RIGHT_DELETE, lease->path);
+}
+
+/* The request's "lease" is a handle, whose object the write is to change in place. */
+static status admit_change(struct call *call, struct lease *lease)
+{
+    struct handle handle;
+
+    TRY(handle_requested(call, &handle));
+    TRY(handle_require_change(&handle));
+    lease->set = handle.lease.set;
+    TEXT_COPY(lease->path, handle.node.path);
+    return OK;
+}
+
 status op_write_begin(struct call *call)
 {
     struct lease lease = {.writes = true};
-    struct access access;
-    struct node existing;
     struct public_key key;
     uint64_t bytes;
     bool in_blocks = false;
+    bool directory = false;
 
-    TRY(dataset_requested_path(call, &lease.set, lease.path));
+    TRY(json_object_get(call->request, "lease") ? admit_change(call, &lease)
+                                                : admit_replacement(call, &lease, &directory));
     TRY(MESSAGE_GET(call->request, {"bytes", INTO(bytes)}, {"blocks", INTO(in_blocks), OPTIONAL}));
-    TRY(access_open(&access, call, &lease.set));
-    TRY(access_require(&access, RIGHT_WRITE, lease.path));
-    /* The commit decides this too, but only after all the data has been sent. */
-    status found = dataset_find(call, &lease.set, lease.path, &existing);
-    TRY(if_any(found));
-    bool directory = found == OK && existing.entry.type == ENTRY_DIRECTORY;
-    if (found == OK && !directory)
-        TRY(access_require(&access, RIGHT_DELETE, lease.path));
 
     bool resumed;
     TRY(write_resume(call, &lease, &resumed));
@@ -267,23 +288,29 @@ static status take_runs(struct call *call, const struct lease *lease, const stru
         struct run run;
         struct id object;
         struct digest commitment;
+        struct voucher voucher;
+        bool vouched = false;
         uint64_t start;
 
         TRY(MESSAGE_GET(json_array_get(runs, i), {"run", INTO(geometry)},
                         {"object", INTO_RAW(object)}, {"start", INTO(start)},
-                        {"commitment", INTO_RAW(commitment)}));
+                        {"commitment", INTO_RAW(commitment)},
+                        {"voucher", INTO_RAW_IF(voucher, vouched), OPTIONAL}));
         TRY(run_decode(buffer_span(&geometry), &run));
         if (!SAME(run.write, lease->id))
             return fail(DENIED, "a run names blocks of another write");
+        if (start > OFFSET_END - run.length)
+            return fail(INVALID, "a run lies beyond the largest size of an object");
         if (run.block_size != lease->block_size)
             return fail(INVALID, "a run does not have the write's block size");
         TRY(run_check(&run, segment->shape, segment->lengths));
         bytes += run.length;
         sealed += run.length + (uint64_t)run_blocks(&run) * BLOCK_OVERHEAD;
         TRY(db_run(call->db,
-                   SQL("INSERT INTO run VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8)", VAL(number + i),
-                       VAL_RAW(lease->id), VAL_RAW(object), VAL(start), VAL(run.length),
-                       VAL_RAW(commitment), VAL_RAW(segment->id), VAL(buffer_span(&geometry)))));
+                   SQL("INSERT INTO run VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)",
+                       VAL(number + i), VAL_RAW(lease->id), VAL_RAW(object), VAL(start),
+                       VAL(run.length), VAL_RAW(commitment), VAL_RAW(segment->id),
+                       VAL(buffer_span(&geometry)), vouched ? VAL_RAW(voucher) : VAL_PATH(""))));
     }
     /* Each lane may have been allowed the whole segment, and the quota counts that only once. */
     for (unsigned lane = 0; lane < shape_lanes(segment->shape); lane++) {

@@ -1,0 +1,54 @@
+/* Loading a handle, and what it may do. */
+#include "daemons/manager/transfer/handle.h"
+
+#include "daemons/manager/transfer/claims.h"
+
+status handle_requested(struct call *call, struct handle *handle)
+{
+    struct lease *lease = &handle->lease;
+    struct node *node = &handle->node;
+
+    *node = (struct node){0};
+    TRY(lease_requested(call, lease));
+    TRY(dataset_load(call, &lease->set.id, &lease->set));
+    TRY(OR_ELSE(
+        DB_ROW(call->db,
+               SQL("SELECT version, path, creator FROM hold WHERE lease = ?1 AND revision = ?2",
+                   VAL_RAW(lease->id), VAL(REVISION_LATEST)),
+               INTO(node->entry.version), INTO_PATH(node->path), INTO(handle->creator)),
+        DENIED, "that transfer is not a handle"));
+    struct tree tree = dataset_tree(call, &lease->set);
+    status found = tree_find_version(&tree, node->entry.version, node);
+    TRY(if_any(found));
+    handle->orphan = found == NOT_FOUND;
+    call_is_about(call, &lease->set, node->path);
+    return access_open(&handle->access, call, &lease->set);
+}
+
+status handle_require_change(const struct handle *handle)
+{
+    return access_require(&handle->access,
+                          handle->creator ? RIGHT_WRITE : RIGHT_WRITE | RIGHT_DELETE,
+                          handle->node.path);
+}
+
+status handle_require_use(const struct handle *handle)
+{
+    return access_allows(&handle->access, RIGHT_READ, handle->node.path)
+               ? OK
+               : handle_require_change(handle);
+}
+
+status handle_put_state(const struct handle *handle)
+{
+    struct call *call = handle->access.call;
+    json_auto_t *state = json_object();
+
+    TRY(claims_put(call, &handle->lease.id));
+    TRY(MESSAGE_PUT(call->reply, {"custody", VAL(handle->lease.set.custody)}));
+    if (handle->orphan)
+        return OK;
+    TRY(node_put(state, &handle->node));
+    TRY(MESSAGE_PUT(state, {"cuts", VAL(handle->node.cuts)}));
+    return MESSAGE_PUT(call->reply, {"state", VAL(state)});
+}

@@ -1,0 +1,210 @@
+/* Finding the extents of a view, and their keys and segments. */
+#include "daemons/manager/transfer/planner.h"
+
+enum { EXTENTS_AROUND = 16 };
+
+struct extent {
+    uint64_t start, written_at;
+    uint32_t length, skip;
+    struct id object, segment;
+    struct digest commitment;
+    struct run run;
+    bool vouched;
+    struct voucher voucher;
+};
+
+void planner_free(struct planner **planner)
+{
+    if (!*planner)
+        return;
+    free((*planner)->segments);
+    buffer_free(&(*planner)->keys);
+    identity_free(&(*planner)->set_key);
+    WIPE((*planner)->secret);
+    free(TAKE(*planner));
+}
+
+status planner_new(struct call *call, struct planner **planner)
+{
+    *planner = calloc(1, sizeof **planner);
+    if (!*planner)
+        return fail_memory();
+    (*planner)->call = call;
+    (*planner)->objects = message_array(call->reply, "objects");
+    return (*planner)->objects ? OK : fail_memory();
+}
+
+static status open_secret(struct planner *planner, const struct id *write)
+{
+    AUTO(buffer_free) struct buffer sealed = {0};
+    const struct dataset *set = &planner->lease.set;
+    struct write_origin origin = {set->id, *write};
+
+    TRY(DB_ROW(planner->call->db,
+               SQL("SELECT epoch, sealed FROM secret WHERE write = ?1", VAL_RAW(*write)),
+               INTO(origin.epoch), INTO(sealed)));
+    if (planner->epoch != origin.epoch) {
+        identity_free(&planner->set_key);
+        TRY(dataset_private_key(planner->call, set, origin.epoch, &planner->set_key));
+        planner->epoch = origin.epoch;
+    }
+    TRY(write_secret_open(&planner->secret, buffer_span(&sealed), &origin, planner->set_key));
+    planner->write = *write;
+    return OK;
+}
+
+/* Where the owner holds the keys, the reader gets the secret as its writer sealed it. */
+static status add_sealed_secret(struct planner *planner, const struct extent *extent,
+                                json_t *message)
+{
+    AUTO(buffer_free) struct buffer sealed = {0};
+    uint32_t epoch;
+
+    if (extent->vouched)
+        TRY(MESSAGE_PUT(message, {"voucher", VAL_RAW(extent->voucher)}));
+    if (SAME(planner->write, extent->run.write))
+        return OK;
+    planner->write = extent->run.write;
+    TRY(DB_ROW(planner->call->db,
+               SQL("SELECT sealed, epoch FROM secret WHERE write = ?1", VAL_RAW(planner->write)),
+               INTO(sealed), INTO(epoch)));
+    return MESSAGE_PUT(message, {"secret", VAL(buffer_span(&sealed))}, {"epoch", VAL(epoch)});
+}
+
+/* Only the object's own key is released, never the write's secret. */
+static status add_key(struct planner *planner, const struct extent *extent)
+{
+    struct object_key key;
+
+    if (!SAME(planner->write, extent->run.write))
+        TRY(open_secret(planner, &extent->run.write));
+    object_key_derive(&key, &planner->secret, &extent->object);
+    buffer_put(&planner->keys, SPAN_OF(key));
+    WIPE(key);
+    return buffer_status(&planner->keys);
+}
+
+/* Widens the tokens to the extent's blocks within [from, to), and what would rebuild them. */
+static void cover(struct planned_segment *planned, const struct extent *extent, uint64_t from,
+                  uint64_t to)
+{
+    const struct run *run = &extent->run;
+    uint64_t begin = MAX(from, extent->start) - extent->start + extent->skip;
+    uint64_t end = MIN(to - extent->start, extent->length) + extent->skip;
+    uint32_t first = (uint32_t)(begin / run->block_size);
+    uint32_t last = (uint32_t)((end - 1) / run->block_size);
+
+    /* The first and the last few blocks are the ends of every strand that is touched. */
+    for (uint32_t i = 0; i < run->strand_count && first + i <= last; i++) {
+        struct place ends[] = {run_place(run, first + i), run_place(run, last - i)};
+        for (size_t j = 0; j < COUNT_OF(ends); j++) {
+            unsigned group = ends[j].lane / layout_width(planned->segment.shape.layout);
+            bool fresh = planned->to[group] == 0;
+            planned->from[group] =
+                fresh ? ends[j].offset : MIN(planned->from[group], ends[j].offset);
+            planned->to[group] = MAX(planned->to[group], ends[j].offset + ends[j].length);
+        }
+    }
+}
+
+bool planner_is_full(const struct planner *planner)
+{
+    return planner->segment_count == PLAN_SEGMENTS_MAX || planner->extent_count == PLAN_EXTENTS_MAX;
+}
+
+static status find_segment(struct planner *planner, const struct id *id, size_t *index)
+{
+    for (*index = 0; *index < planner->segment_count; ++*index) {
+        if (SAME(planner->segments[*index].segment.id, *id))
+            return OK;
+    }
+    TRY(ARRAY_GROW(planner->segments, planner->segment_count));
+    return segment_load(planner->call->db, id,
+                        &planner->segments[planner->segment_count++].segment);
+}
+
+static status add_extent(struct planner *planner, json_t *extents, struct extent *extent,
+                         struct span geometry, struct view view)
+{
+    json_t *message = message_append(extents);
+    size_t index;
+
+    TRY(run_decode(geometry, &extent->run));
+    TRY(find_segment(planner, &extent->segment, &index));
+    cover(&planner->segments[index], extent, view.from, view.to);
+    TRY(planner->lease.set.custody > 0 ? add_sealed_secret(planner, extent, message)
+                                       : add_key(planner, extent));
+    planner->extent_count++;
+    return MESSAGE_PUT(message, {"start", VAL(extent->start)},
+                       {"written_at", VAL(extent->written_at)}, {"length", VAL(extent->length)},
+                       {"skip", VAL(extent->skip)}, {"segment", VAL(index)}, {"run", VAL(geometry)},
+                       {"commitment", VAL_RAW(extent->commitment)});
+}
+
+/* The extents that are still live, and those that have died since the view's revision. */
+static struct rows find_extents(struct db *db, struct view view, uint32_t most)
+{
+    return db_rows(
+        db,
+        SQL("SELECT e.start, run.start, e.length, origin - run.start, object, commitment, segment,"
+            " geometry, voucher FROM ("
+            "  SELECT * FROM (SELECT start, length, run, origin FROM extent"
+            "   WHERE version = ?1 AND died = 0 AND born <= ?2 AND start < ?4"
+            "   AND start >= coalesce((SELECT max(start) FROM extent"
+            "                          WHERE version = ?1 AND died = 0 AND start <= ?3), 0)"
+            "   AND start + length > ?3 ORDER BY start LIMIT ?5) live"
+            "  UNION ALL SELECT start, length, run, origin FROM extent"
+            "   WHERE version = ?1 AND died > ?2 AND born <= ?2 AND start < ?4 AND start + length "
+            "> ?3"
+            " ) e CROSS JOIN run ON run.id = e.run ORDER BY e.start LIMIT ?5",
+            VAL(view.version), VAL(view.revision), VAL(view.from), VAL(view.to), VAL(most)));
+}
+
+/* "planned" says how far there was room. */
+static status add_extents(struct planner *planner, json_t *object, struct view view)
+{
+    AUTO(buffer_free) struct buffer geometry = {0};
+    uint32_t most = view.around ? EXTENTS_AROUND : PLAN_EXTENTS_MAX;
+    json_t *extents = message_array(object, "extents");
+    struct extent extent;
+
+    if (view.from >= view.to)
+        return MESSAGE_PUT(object, {"planned", VAL(view.to)});
+    AUTO(rows_close) struct rows rows = find_extents(planner->call->db, view, most + 1);
+    while (ROWS_NEXT(&rows, INTO(extent.start), INTO(extent.written_at), INTO(extent.length),
+                     INTO(extent.skip), INTO_RAW(extent.object), INTO_RAW(extent.commitment),
+                     INTO_RAW(extent.segment), INTO(geometry),
+                     INTO_RAW_IF(extent.voucher, extent.vouched))) {
+        if (planner_is_full(planner) || json_array_size(extents) == most)
+            return MESSAGE_PUT(object, {"planned", VAL(extent.start)});
+        if (view.around && extent.start < view.from) {
+            view.from = extent.start;
+            TRY(MESSAGE_PUT(object, {"from", VAL(view.from)}));
+        }
+        TRY(add_extent(planner, extents, &extent, buffer_span(&geometry), view));
+    }
+    TRY(rows.result);
+    return MESSAGE_PUT(object, {"planned", VAL(view.to)});
+}
+
+status planner_add(struct planner *planner, const struct node *node, struct view view)
+{
+    json_t *object = message_append(planner->objects);
+
+    if (node)
+        TRY(node_put(object, node));
+    return add_extents(planner, object, view);
+}
+
+status planner_finish(struct planner *planner)
+{
+    AUTO(buffer_free) struct buffer sealed = {0};
+    struct call *call = planner->call;
+
+    if (planner->keys.length > 0)
+        TRY(box_seal(&sealed, &call->session->box, PLAN_KEYS_LABEL, SPAN_OF(planner->lease.id),
+                     buffer_span(&planner->keys)));
+    TRY(MESSAGE_PUT(call->reply, {"keys", VAL(buffer_span(&sealed))},
+                    {"custody", VAL(planner->lease.set.custody)}));
+    return plan_put(call, &planner->lease, planner->segments, planner->segment_count);
+}

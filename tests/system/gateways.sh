@@ -1,0 +1,51 @@
+# shellcheck shell=bash
+# Mounts and volumes for a case, which end with it.
+
+# shellcheck source=tests/system/terms.sh
+source "$(dirname "${BASH_SOURCE[0]}")/terms.sh"
+
+PATH=$PATH:/usr/sbin:/sbin
+
+# mount_at DIR NAME [OPTION]...: its log is DIR.log, and its process id is in DIR.pid.
+mount_at() {
+    [[ -r /dev/fuse && -w /dev/fuse ]] || skip "this user cannot use /dev/fuse"
+    mkdir -p "$1"
+    sheaf mount --foreground "${@:3}" "$2" "$1" 2>>"$1.log" &
+    echo $! >"$1.pid"
+    eventually is_mounted "$1"
+}
+
+is_mounted() {
+    grep -qF " $PWD/$1 fuse" /proc/self/mounts
+}
+
+# unmount DIR: the mount's process ends well.
+unmount() {
+    eventually fusermount3 -u "$1"
+    ends_with 0 "$(<"$1.pid")" || fail "$(<"$1.log")"
+}
+
+# serve_volume SOCKET OBJ [PARAMETER]...: its address is then in $uri.
+serve_volume() {
+    local plugin
+    plugin=$(find "$SHEAF_BUILD" -name nbdkit-sheaf-plugin.so -print -quit)
+    rm -f "$1" "$1.pid"
+    # nbdkit is not built with the sanitizer, whose library must then come first.
+    LD_PRELOAD=$(ldd "$plugin" | grep -o '/\S*/libasan\S*' || true) \
+        nbdkit --foreground --pidfile "$1.pid" -U "$1" "$plugin" object="$2" "${@:3}" 2>>"$1.log" &
+    eventually test -s "$1.pid"
+    # shellcheck disable=SC2034 # for the tests
+    uri="nbd+unix:///?socket=$PWD/$1"
+}
+
+# end_volume SOCKET
+end_volume() {
+    kill "$(<"$1.pid")"
+    ends_with 0 "$(<"$1.pid")" || fail "$(<"$1.log")"
+}
+
+# stored_bytes: on all disk servers, once all that is dead has gone.
+stored_bytes() {
+    sheaf-admin -q gc --wait >/dev/null
+    shards | xargs -r stat -c %s | awk '{ sum += $1 } END { printf "%.0f\n", sum }'
+}
