@@ -5,4 +5,5 @@ EXTRA_DIST += \
 	debian/manager/config.json debian/not-installed debian/rules debian/sheaf-disk.install \
 	debian/sheaf-disk.postinst debian/sheaf-disk.prerm debian/sheaf-disk.service \
 	debian/sheaf-manager.install debian/sheaf-manager.postinst debian/sheaf-manager.prerm \
-	debian/sheaf-manager.service debian/sheaf.docs debian/sheaf.install debian/sheaf-tiler.install debian/source/format
+	debian/sheaf-manager.service debian/sheaf.docs debian/sheaf.install debian/sheaf-tiler.install \
+	debian/nbdkit-plugin-sheaf.install debian/sheaf-mount.install debian/source/format

@@ -88,10 +88,11 @@ status dataset_public_key(struct call *call, const struct dataset *set, uint32_t
 }
 
 status dataset_private_key(struct call *call, const struct dataset *set, uint32_t epoch,
-                           struct identity **key)
+                           const struct identity **key)
 {
     AUTO(buffer_free) struct buffer wrapped = {0};
     AUTO(buffer_free) struct buffer seed = {0};
+    struct identity **latest = &call->manager->set_key;
 
     TRY(DB_ROW(call->db,
                SQL("SELECT wrapped FROM set_key WHERE dataset = ?1 AND epoch = ?2",
@@ -100,7 +101,12 @@ status dataset_private_key(struct call *call, const struct dataset *set, uint32_
     if (keyring_unwrap(call->manager->keyring, &set->id, buffer_span(&wrapped), &seed) != OK ||
         seed.length != sizeof(struct secret))
         return fail(FAILED, "cannot unwrap the data set's key: %s", error_text());
-    return identity_from_seed((const struct secret *)seed.data, key);
+    if (!*latest || !secret_equal(identity_seed(*latest), seed.data, seed.length)) {
+        identity_free(latest);
+        TRY(identity_from_seed((const struct secret *)seed.data, latest));
+    }
+    *key = *latest;
+    return OK;
 }
 
 status dataset_custody(struct call *call, const struct dataset *set, struct custody **custody)

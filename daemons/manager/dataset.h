@@ -39,8 +39,9 @@ struct full_name dataset_name(const struct dataset *set, const char *path);
 MUST_USE status dataset_add_key(struct call *call, const struct dataset *set);
 MUST_USE status dataset_public_key(struct call *call, const struct dataset *set, uint32_t epoch,
                                    struct public_key *key);
+/* It lasts until the next one is asked for. */
 MUST_USE status dataset_private_key(struct call *call, const struct dataset *set, uint32_t epoch,
-                                    struct identity **key);
+                                    const struct identity **key);
 /* Of a set whose owner holds its keys. */
 MUST_USE status dataset_custody(struct call *call, const struct dataset *set,
                                 struct custody **custody);

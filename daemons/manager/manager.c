@@ -289,6 +289,7 @@ static void manager_close(struct manager *manager)
     if (manager->seat.joined && call_run(&(struct call){manager}, LAZY, seat_leave) != OK)
         log_event("cannot give up its seat: %s", error_text());
     identity_free(&manager->seat.key);
+    identity_free(&manager->set_key);
     snapshot_forget(&manager->journal.snapshot);
     access_forget(manager);
     json_decref(manager->tally.census);

@@ -100,7 +100,8 @@ struct manager {
     struct settings settings;
     struct keyring *keyring;
     struct endpoint *endpoint;
-    uint32_t saved_master; /* the newest master key that the keyring's file is known to have */
+    uint32_t saved_master;    /* the newest master key that the keyring's file is known to have */
+    struct identity *set_key; /* the latest used, since making one from its seed is slow */
     struct logins logins;
     struct pace refused_logins;
     struct digest last_checkpoint; /* signed here, so its signature need not be checked */

@@ -8,7 +8,7 @@ enum {
     EXTENT_COST = 16 << 10, /* a request costs about as much as moving this many bytes */
     /* What a window may waste, in eighths of its bytes, before it is written anew. */
     TOLERATED_ON_DEMAND = 1,
-    TOLERATED_UNASKED = 8,
+    TOLERATED_UNASKED = 24,
 };
 
 struct survey {

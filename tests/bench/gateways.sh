@@ -106,10 +106,12 @@ case_mount() {
     race_mounts 'Reading them back' mount_read_back files/s $few 1
 }
 
-# scribble SOCKET COUNT
+# scribble OBJ COUNT: its server then ends, or it would merge while the other is measured.
 scribble() {
-    fio --name=v --ioengine=nbd --uri="nbd+unix:///?socket=$PWD/$1" --size="$size" --bs=4k --rw=randwrite \
+    serve_volume socket "$1"
+    timed fio --name=v --ioengine=nbd --uri="$uri" --size="$size" --bs=4k --rw=randwrite \
         --randrepeat=0 --norandommap --fsync=64 --io_size=$(($2 * 4096)) --output=fio.out
+    end_volume socket
 }
 
 volume_read() {
@@ -124,18 +126,18 @@ case_volume() {
     for layout in parity:4+2 copies:2; do
         sheaf -q create "demo/${layout%:*}" --layout $layout
         sheaf put large "demo/${layout%:*}/v"
-        serve_volume "${layout%:*}.socket" "demo/${layout%:*}/v"
     done
     heading "Random writes of 4 KiB to a full volume, with a flush every 64: $total in all"
-    enter parity parity:4+2 timed scribble parity.socket $each
-    enter copies copies:2 timed scribble copies.socket $each
+    enter parity parity:4+2 scribble demo/parity/v $each
+    enter copies copies:2 scribble demo/copies/v $each
     race writes/s $each
     target parity '>=' 0.7 copies
-    end_volume copies.socket
     sheaf -q rm -r demo/copies
 
-    nbdcopy "nbd+unix:///?socket=$PWD/parity.socket" scribbled
     heading 'Compacting the parity volume'
+    SECONDS=0
+    sheaf get demo/parity/v scribbled
+    echo "  before that, a get of it takes $SECONDS s"
     SECONDS=0
     sheaf compact demo/parity/v
     needed=$((size * 6 / 4)) stored=$(stored_bytes)
@@ -145,6 +147,7 @@ case_volume() {
     rm scribbled
 
     sheaf put large demo/parity/fresh
+    serve_volume parity.socket demo/parity/v
     serve_volume fresh.socket demo/parity/fresh
     heading 'Reading it in order'
     enter compacted compacted volume_read parity.socket

@@ -6,6 +6,7 @@ protocol_tests = \
 	tests/protocol/commit_test \
 	tests/protocol/consent_test \
 	tests/protocol/custody_test \
+	tests/protocol/edit_test \
 	tests/protocol/grant_test \
 	tests/protocol/impostor_test \
 	tests/protocol/library_test \
@@ -27,6 +28,7 @@ tests_protocol_agreement_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_commit_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_consent_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_custody_test_LDADD = $(PROTOCOL_LIBS)
+tests_protocol_edit_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_grant_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_impostor_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_library_test_LDADD = $(PROTOCOL_LIBS)

@@ -203,7 +203,7 @@ END_TEST
 /* Each object is two blocks in one extent, so an edit can split that and swap its halves. */
 #define SPLIT                                                                   \
     "BEGIN; CREATE TEMP VIEW it AS SELECT * FROM extent WHERE " THE_VERSION ";" \
-    "INSERT INTO extent SELECT version, 4096, 4096, run, 4096 FROM it;"         \
+    "INSERT INTO extent SELECT version, 4096, 4096, run, 4096, 0, 0 FROM it;"   \
     "UPDATE extent SET length = 4096 WHERE version IN (SELECT version FROM it);"
 #define ITS "version IN (SELECT version FROM it)"
 
@@ -222,11 +222,12 @@ START_TEST(a_manager_cannot_truncate_pad_or_reorder_content)
         {"UPDATE entry SET version = 0 WHERE " ITS, DAMAGED},
         {"DELETE FROM extent WHERE start = 0 AND " ITS, DAMAGED},
         {"DELETE FROM extent WHERE start > 0 AND " ITS, DAMAGED},
-        {"UPDATE extent SET skip = 4096 - skip WHERE " ITS, DAMAGED},
+        {"UPDATE extent SET origin = 4096 - origin WHERE " ITS, DAMAGED},
         /* The first block twice, with the run said to have been written at the second's place. */
-        {"INSERT INTO run SELECT -id, write, object, 4096, length, commitment, segment, geometry"
+        {"INSERT INTO run SELECT -id, write, object, 4096, length, commitment, segment, geometry, "
+         "voucher"
          " FROM run WHERE id IN (SELECT run FROM it);"
-         "UPDATE extent SET run = -run, skip = 0 WHERE start > 0 AND " ITS,
+         "UPDATE extent SET run = -run WHERE start > 0 AND " ITS,
          DAMAGED},
         {"UPDATE extent SET run = (SELECT max(run) FROM extent WHERE run < (SELECT run FROM it))"
          " WHERE start > 0 AND " ITS,

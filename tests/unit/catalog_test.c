@@ -70,7 +70,8 @@ START_TEST(recorded_changes_make_the_same_tables_in_sqlite)
     ck_ok(db_run(
         db, SQL("INSERT INTO tenant VALUES ('z\xc3\xbc', '', ?1, ?2)", VAL(-1), VAL(INT64_MAX))));
     for (uint8_t byte = 0; byte < 255; byte++)
-        ck_ok(db_run(db, SQL("INSERT INTO hold VALUES (?1, 1, x''), (?1, -2, ?1)", VAL_RAW(byte))));
+        ck_ok(db_run(db, SQL("INSERT INTO hold VALUES (?1, 1, x'', 0, 0), (?1, -2, ?1, 0, 0)",
+                             VAL_RAW(byte))));
     ck_ok(db_run(db, SQL("UPDATE hold SET version = 3 WHERE version = 1")));
     ck_ok(db_run(db, SQL("UPDATE hold SET path = lease WHERE version = 3")));
     ck_ok(db_run(db, SQL("DELETE FROM hold WHERE lease < ?1", VAL_PATH("A"))));

@@ -14,7 +14,7 @@ void commit_wipe(struct commit *commit)
 /* Opening the secret shows that it was sealed for this write, and that readers will get keys. */
 static status open_secret(struct commit *commit, struct span sealed)
 {
-    AUTO(identity_free) struct identity *set_key = NULL;
+    const struct identity *set_key;
     const struct lease *lease = &commit->lease;
     struct write_origin origin = {lease->set.id, lease->id, lease->epoch};
 

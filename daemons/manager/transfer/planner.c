@@ -19,7 +19,6 @@ void planner_free(struct planner **planner)
         return;
     free((*planner)->segments);
     buffer_free(&(*planner)->keys);
-    identity_free(&(*planner)->set_key);
     WIPE((*planner)->secret);
     free(TAKE(*planner));
 }
@@ -39,16 +38,13 @@ static status open_secret(struct planner *planner, const struct id *write)
     AUTO(buffer_free) struct buffer sealed = {0};
     const struct dataset *set = &planner->lease.set;
     struct write_origin origin = {set->id, *write};
+    const struct identity *set_key;
 
     TRY(DB_ROW(planner->call->db,
                SQL("SELECT epoch, sealed FROM secret WHERE write = ?1", VAL_RAW(*write)),
                INTO(origin.epoch), INTO(sealed)));
-    if (planner->epoch != origin.epoch) {
-        identity_free(&planner->set_key);
-        TRY(dataset_private_key(planner->call, set, origin.epoch, &planner->set_key));
-        planner->epoch = origin.epoch;
-    }
-    TRY(write_secret_open(&planner->secret, buffer_span(&sealed), &origin, planner->set_key));
+    TRY(dataset_private_key(planner->call, set, origin.epoch, &set_key));
+    TRY(write_secret_open(&planner->secret, buffer_span(&sealed), &origin, set_key));
     planner->write = *write;
     return OK;
 }

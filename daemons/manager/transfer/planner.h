@@ -17,8 +17,6 @@ struct planner {
     struct buffer keys; /* one for each extent, if the manager holds the set's keys */
 
     /* The latest used, since neighbours mostly share them. */
-    struct identity *set_key;
-    uint32_t epoch;
     struct id write;
     struct write_secret secret;
 };
