@@ -231,6 +231,7 @@ test_revocation_reaches_a_mount() {
     ends_with 1 $!
     grep 'Permission denied' dd.said
     refused 'Permission denied' cat m/f
+    # shellcheck disable=SC2016 # for perl
     eventually never perl -e 'sysseek STDIN, 0, 0; exit !sysread STDIN, $_, 1' <&3
     exec 3<&-
     unmount m
