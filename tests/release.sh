@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
-# Sheaf installs from a clone and from its archive, and then needs neither. Needs git.
+# A clone makes an archive, from which Sheaf installs, and it then needs neither. Needs git.
 
 # shellcheck source=tests/harness.sh
 source "$(dirname "$0")/harness.sh"
 
-# Each case builds on the one before. SHEAF_PREFIX, if set, keeps what the clone installs.
+# Each case builds on the one before. SHEAF_PREFIX, if set, keeps what is installed.
 case_seconds=1800
 jobs=-j${JOBS:-$(nproc)}
 prefix=${SHEAF_PREFIX:-${SHEAF_WORK:-}/prefix}
@@ -33,21 +33,16 @@ works_from() (
     LD_LIBRARY_PATH=$1/lib ./roundtrip demo/files/example
 )
 
-test_a_clone_builds_without_warnings_and_installs() {
-    rm -rf "$prefix"
+# distcheck builds the archive as a release is built, installs it, and runs one quick test.
+test_distcheck_passes_without_warnings() {
     mkdir "$work/clone"
     files_of_a_clone | tar -C "$top" -cf - -T - | tar -C "$work/clone" -xf -
     cd "$work/clone"
     autoreconf --install
-    ./configure --enable-werror --prefix="$prefix"
-    make "$jobs" install
-}
-
-# This build proves the packaging, so it is not optimised and runs one quick test.
-test_distcheck_passes() {
-    make -C "$work/clone" "$jobs" distcheck DISTCHECK_CONFIGURE_FLAGS=CFLAGS=-O0 \
+    ./configure
+    make "$jobs" distcheck DISTCHECK_CONFIGURE_FLAGS=--enable-werror \
         check_PROGRAMS= TESTS=tests/system/demo.sh SAVE_PREFIX="$work/installed.tar"
-    mv "$work"/clone/sheaf-*.tar.gz "$work/archive.tar.gz"
+    mv sheaf-*.tar.gz "$work/archive.tar.gz"
 }
 
 test_the_archive_lacks_no_file_of_a_clone() {
@@ -56,15 +51,13 @@ test_the_archive_lacks_no_file_of_a_clone() {
     equal "$(comm -23 cloned archived)" ''
 }
 
-test_what_a_clone_installed_works_without_it() {
+# Of all that distcheck made, only what it installed is put back, where it was.
+test_what_is_installed_works_without_the_sources() {
     SHEAF_KEEP='' discard "$work/clone"
-    works_from "$prefix"
-}
-
-# distcheck built the archive and installed it. Put back just that, where it was.
-test_what_the_archive_installed_works_without_it() {
     tar -xPf "$work/installed.tar"
     works_from "$(echo "$work"/clone/sheaf-*/_inst)"
+    rm -rf "$prefix"
+    cp -a "$work"/clone/sheaf-*/_inst "$prefix"
 }
 
 test_the_installed_programs_are_hardened() {

@@ -133,7 +133,9 @@ static status reply_attributes(fuse_req_t request, struct inode *inode, bool cha
         if (shared)
             editor_amend(shared->editor, &entry);
     } else {
-        TRY(shared ? editor_stat(shared->editor, &entry) : ask_again(mount, inode, &entry));
+        /* The manager may have given up the editor's handle, and the name is still good. */
+        status known = shared ? editor_stat(shared->editor, &entry) : UNAVAILABLE;
+        TRY(known == UNAVAILABLE ? ask_again(mount, inode, &entry) : known);
     }
     struct stat facts = stat_of(&entry);
     if (shared && inode_name(&mount->inodes, inode, NULL, &name) != OK)

@@ -109,9 +109,11 @@ status shared_open(struct mount *mount, struct inode *inode, unsigned flags,
 
     LOCKED(&inode->lock);
     if (inode->shared && !editor_has_failed(inode->shared->editor)) {
-        TRY(editor_reopen(inode->shared->editor, flags));
-        (*shared = inode->shared)->users++;
-        return OK;
+        status reopened = editor_reopen(inode->shared->editor, flags);
+        if (reopened == OK)
+            (*shared = inode->shared)->users++;
+        if (reopened != UNAVAILABLE) /* else the manager may have given up its handle */
+            return reopened;
     }
     NAMES_HELD(mount);
     TRY(inode_name(&mount->inodes, inode, NULL, &name));
@@ -237,12 +239,12 @@ void on_write(fuse_req_t request, fuse_ino_t number, const char *bytes, size_t s
     status result = (file->flags & O_APPEND) && !file->writepage
                         ? editor_append(shared->editor, span, &at)
                         : editor_write(shared->editor, at, span);
+    if (at != (uint64_t)offset) /* after the reply, the file may be closed and `shared` gone */
+        on_stale(shared);
     if (result == OK)
         fuse_reply_write(request, size);
     else
         reply_status_of(request, result);
-    if (at != (uint64_t)offset)
-        on_stale(shared);
 }
 
 void on_flush(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *file)

@@ -46,22 +46,42 @@ void on_getlk(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *file
                                                           : 0});
 }
 
+static status await_lock(fuse_req_t request, struct shared_editor *shared,
+                         struct advisory_lock lock)
+{
+    struct advisory_lock obstacle = lock;
+
+    for (int64_t pause = 1; obstacle.mode != LOCK_NONE;
+         pause = MIN(2 * pause, (int64_t)PAUSE_LONGEST)) {
+        if (fuse_req_interrupted(request) || fuse_session_exited(shared->mount->fuse))
+            return fail_as(INTERRUPTED, EINTR, "interrupted");
+        clock_sleep(pause);
+        TRY(editor_lock(shared->editor, lock, false, &obstacle));
+    }
+    return OK;
+}
+
+static status queue_for_lock(fuse_req_t request, struct shared_editor *shared,
+                             struct advisory_lock lock)
+{
+    status result = ++shared->mount->lock_waiters > LOCK_WAITERS_MAX
+                        ? fail_as(OVER_LIMIT, ENOLCK, "too many programs are waiting for locks")
+                        : await_lock(request, shared, lock);
+
+    shared->mount->lock_waiters--;
+    return result;
+}
+
 static status set_lock(fuse_req_t request, fuse_ino_t number, struct shared_editor *shared,
                        struct advisory_lock lock, bool waits)
 {
     struct advisory_lock obstacle;
 
     shared->has_locked = true;
-    for (int64_t pause = 1;; pause = MIN(2 * pause, (int64_t)PAUSE_LONGEST)) {
-        TRY(editor_lock(shared->editor, lock, false, &obstacle));
-        if (obstacle.mode == LOCK_NONE)
-            break;
-        if (!waits)
-            return fail_as(CONFLICT, EAGAIN, "it is locked");
-        if (fuse_req_interrupted(request) || fuse_session_exited(shared->mount->fuse))
-            return fail_as(INTERRUPTED, EINTR, "interrupted");
-        clock_sleep(pause);
-    }
+    TRY(editor_lock(shared->editor, lock, false, &obstacle));
+    if (obstacle.mode != LOCK_NONE)
+        TRY(waits ? queue_for_lock(request, shared, lock)
+                  : fail_as(CONFLICT, EAGAIN, "it is locked"));
     /* Whoever had the lock may have written, and its next holder must not find old pages. */
     unsigned stalenesses = shared->stalenesses;
     if (lock.mode != LOCK_NONE && stalenesses != shared->refreshed) {

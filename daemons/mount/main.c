@@ -10,8 +10,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { THREADS_MAX = 256 }; /* each program that waits for a lock takes one */
-
 struct orders {
     json_t *all;
     char name[OBJECT_NAME_SIZE], directory[PATH_MAX];

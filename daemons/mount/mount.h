@@ -10,6 +10,9 @@
 #include <fuse_lowlevel.h>
 #include <stdatomic.h>
 
+/* Each program that waits for a lock takes a thread, and its holder must still find one. */
+enum { THREADS_MAX = 256, LOCK_WAITERS_MAX = 192 };
+
 struct mount {
     struct sheaf *session;
     struct fuse_session *fuse;
@@ -17,6 +20,7 @@ struct mount {
     bool of_tenant;          /* its top holds data sets */
     pthread_rwlock_t moving; /* a path is built and used under this, so no rename comes between */
 
+    atomic_uint lock_waiters;
     pthread_mutex_t lock;
     LIST_HEAD(, shared_editor) editors;
 };

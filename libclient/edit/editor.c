@@ -31,20 +31,19 @@ status editor_take_state(struct editor *editor, const json_t *reply)
     char path[PATH_SIZE];
     uint64_t serial;
 
-    TRY(MESSAGE_GET(reply, {"custody", INTO(serial)}));
+    TRY(MESSAGE_GET(reply, {"custody", INTO(serial)}, {"orphan", INTO(editor->orphan)}));
     TRY(follow_custody(editor, serial));
-    editor->orphan = !state;
-    if (state) {
-        TRY(entry_get(state, path, &object.entry));
-        TRY(MESSAGE_GET(state, {"cuts", INTO(editor->cuts)}));
-        TRY(unlock_object(editor->custody, state, &object));
-        if (editor->generation > 0 && !SAME(object.entry.object, known->object))
-            return fail(DAMAGED, "the manager has put another object in the place of %s", path);
-    }
-    if (!state || editor->generation == 0 || object.entry.revision != known->revision)
+    TRY(entry_get(state, path, &object.entry));
+    TRY(MESSAGE_GET(state, {"cuts", INTO(editor->cuts)}));
+    TRY(unlock_object(editor->custody, state, &object));
+    if (editor->generation > 0 &&
+        (!SAME(object.entry.object, known->object) || object.entry.type != known->type))
+        return fail(DAMAGED, "the manager has put another object in the place of %s", path);
+    /* A writer of blocks lengthens its object within one revision. */
+    if (editor->generation == 0 || object.entry.revision != known->revision ||
+        object.entry.size != known->size)
         editor->generation++;
-    if (state)
-        editor->object = object;
+    editor->object = object;
     return leases_take_list(editor, reply);
 }
 
@@ -136,7 +135,7 @@ static status open_handle(struct editor *editor)
         editor->touch = (struct touch){.has_mode = true, .mode = opening->mode};
     if (json_array_size(json_object_get(reply, "segments")) == 0)
         return OK;
-    TRY(page_of_reply(&editor->name, editor->handle, reply, &page));
+    TRY(page_of_reply(&editor->name, editor->handle, &editor->object, reply, &page));
     cursors_adopt(editor, page);
     return OK;
 }
@@ -208,7 +207,7 @@ static status wind_up(struct editor *editor, bool *worth_merging)
     LOCKED(&editor->lock);
     editor->opening.on_stale = NULL;
     TRY(flush_all(editor));
-    *worth_merging = merge_is_due(editor) && leases_yield(editor, true) == OK;
+    *worth_merging = merge_is_due(editor) && leases_end(editor) == OK;
     return OK;
 }
 

@@ -130,7 +130,6 @@ static status put_changes(struct editor *editor, json_t *request)
     TRY(upload_settle(upload));
     return MESSAGE_PUT(request, {"write", VAL_RAW(upload->lease->id)},
                        {"commitment", VAL_RAW(commitment)},
-                       {"object", VAL_RAW(editor->object.entry.object)},
                        {"secret", VAL(buffer_span(&upload->sealed_secret))});
 }
 
@@ -145,10 +144,7 @@ static status try_commit(struct editor *editor, json_t *request, bool *stale)
     editor->generation++;
     TRY(editor_ask(editor, "edit.commit", request, &reply));
     *stale = json_is_true(json_object_get(reply, "stale"));
-    TRY(editor_take_state(editor, reply));
-    if (editor->orphan)
-        editor->object = foreseen;
-    return OK;
+    return editor_take_state(editor, reply);
 }
 
 status flush_commit(struct editor *editor, json_t *request)

@@ -90,6 +90,12 @@ status leases_yield(struct editor *editor, bool all)
     return error_raise(&editor->failure);
 }
 
+status leases_end(struct editor *editor)
+{
+    TRY(leases_yield(editor, true));
+    return give(editor, true, true);
+}
+
 status leases_heed(struct editor *editor)
 {
     if (!leases_are_doubtful(editor))

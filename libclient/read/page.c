@@ -195,11 +195,11 @@ status page_of_tree(struct sheaf *session, const struct object_name *name, json_
     return open_page(session, request, &(struct subject){name, name->path, true, 0}, page);
 }
 
-status page_of_reply(const struct object_name *name, struct lease *lease, const json_t *reply,
-                     struct page **page)
+status page_of_reply(const struct object_name *name, struct lease *lease,
+                     const struct page_object *object, const json_t *reply, struct page **page)
 {
     lease->references++;
-    return make_page(lease, reply, &(struct subject){name, name->path}, page);
+    return make_page(lease, reply, &(struct subject){name, name->path, .known = object}, page);
 }
 
 status page_of_nothing(struct lease *lease, const struct page_object *object, struct page **page)

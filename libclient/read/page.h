@@ -43,7 +43,8 @@ MUST_USE status page_of_tree(struct sheaf *session, const struct object_name *na
 
 /* For a handle: the page that came with it, or one that plans nothing and has no plan. */
 MUST_USE status page_of_reply(const struct object_name *name, struct lease *lease,
-                              const json_t *reply, struct page **page);
+                              const struct page_object *object, const json_t *reply,
+                              struct page **page);
 MUST_USE status page_of_nothing(struct lease *lease, const struct page_object *object,
                                 struct page **page);
 

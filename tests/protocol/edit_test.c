@@ -219,8 +219,95 @@ START_TEST(a_commit_needs_its_lease_and_its_rights)
     ck_ok(control_set_policy(owner, "demo/guarded",
                              PERMIT_ALL("rights": ["read"], "paths": ["a"]), NULL));
     ck_ok(sheaf_rename(owner, "demo/guarded/a", "demo/guarded/private"));
-    ck_fails(DENIED, SESSION_ASK(bob, "read.more", NULL, {"lease", VAL_RAW(bobs->handle->id)},
-                                 {"path", VAL_PATH("a")}, {"from", VAL(0)}, {"to", VAL(6)}));
+    for (int removed = 0; removed <= 1; removed++) {
+        if (removed)
+            ck_shell("sheaf rm demo/guarded/private");
+        ck_fails(DENIED, SESSION_ASK(bob, "read.more", NULL, {"lease", VAL_RAW(bobs->handle->id)},
+                                     {"path", VAL_PATH("a")}, {"from", VAL(0)}, {"to", VAL(6)}));
+        ck_fails(DENIED, editor_reopen(bobs, SHEAF_READS));
+    }
+}
+END_TEST
+
+/* The claims are aged in the catalog, to save the wait. */
+START_TEST(a_revoked_holder_loses_its_lease_though_it_polls)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    AUTO(session_end) struct sheaf *bob = session_of("bob");
+    const struct sheaf_range all = {0, 100, 1};
+
+    set_create(owner, "demo/pinned",
+               (struct set_options){.policy = PERMIT_ALL("rights": ["read", "write", "delete"])});
+    struct sheaf_file *bobs = edit(bob, "demo/pinned/a", READ_WRITE);
+    ck_ok(sheaf_lease(bobs, &all, 1, 0));
+    struct sheaf_file *own = edit(owner, "demo/pinned/a", READ_WRITE);
+    ck_fails(CONFLICT, sheaf_lease(own, &all, 1, 0));
+    for (int revoked = 0; revoked <= 1; revoked++) {
+        if (revoked)
+            ck_ok(control_set_policy(owner, "demo/pinned", PERMIT_ALL("rights": ["read"]), NULL));
+        catalog_edit("UPDATE claim SET heard = 1 WHERE owner = 1");
+        ck_ok(SESSION_ASK(bob, "range.poll", NULL));
+        ck_assert_int_eq(sheaf_lease(own, &all, 1, revoked ? 5000 : 0), revoked ? OK : CONFLICT);
+    }
+    sheaf_discard(bobs);
+    sheaf_discard(own);
+}
+END_TEST
+
+START_TEST(a_pin_elsewhere_is_no_way_past_the_queue)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    const struct sheaf_range to_read = {0, 10, 0};
+
+    change(owner, "demo/files/queue", 0, "text");
+    struct sheaf_file *holder = edit(owner, "demo/files/queue", READ_WRITE);
+    ck_ok(sheaf_lease(holder, &to_read, 1, 0));
+    struct sheaf_file *writer = edit(owner, "demo/files/queue", READ_WRITE);
+    struct sheaf_file *late = edit(owner, "demo/files/queue", READ_WRITE);
+    ck_ok(sheaf_lease(late, &(struct sheaf_range){500, 10, 0}, 1, 0));
+    ck_fails(CONFLICT, sheaf_lease(writer, &(struct sheaf_range){0, 20, 1}, 1, 0));
+    catalog_edit("UPDATE claim SET heard = heard + 60000 WHERE owner = 2");
+
+    ck_fails(CONFLICT, sheaf_lease(late, &to_read, 1, 0));
+    ck_ok(sheaf_lease(holder, &(struct sheaf_range){10, 10, 0}, 1, 0));
+    sheaf_discard(holder);
+    sheaf_discard(writer);
+    sheaf_discard(late);
+}
+END_TEST
+
+START_TEST(a_broken_lock_does_not_come_back_with_its_neighbour)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    AUTO(editor_discard) struct editor *editor = NULL;
+    struct advisory_lock obstacle;
+
+    ck_ok(editor_open(owner, "demo/files/locked", &(struct opening){ANEW, 0644}, &editor));
+    ck_ok(editor_lock(editor, (struct advisory_lock){LOCK_OF_RANGES, LOCK_EXCLUSIVE, 77, 0, 10},
+                      false, &obstacle));
+    catalog_edit("UPDATE claim SET broken = 1 WHERE owner = 77");
+    ck_ok(editor_lock(editor, (struct advisory_lock){LOCK_OF_RANGES, LOCK_EXCLUSIVE, 77, 10, 20},
+                      false, &obstacle));
+    ck_ok(editor_lock(editor, (struct advisory_lock){LOCK_OF_RANGES, LOCK_EXCLUSIVE, 78, 0, 10},
+                      true, &obstacle));
+    ck_assert_int_eq(obstacle.mode, LOCK_NONE);
+}
+END_TEST
+
+START_TEST(many_extents_are_cut_at_once)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    struct sheaf_file *file = edit(owner, "demo/files/pieces", ANEW);
+
+    for (uint64_t i = 0; i < 200; i++)
+        ck_ok(sheaf_pwrite(file, "abc", 3, 10 * i));
+    ck_ok(sheaf_sync(file));
+    ck_ok(sheaf_truncate(file, 2));
+    ck_ok(sheaf_truncate(file, 2000));
+    ck_ok(sheaf_close(file));
+    ck_shell(
+        "sheaf-admin -q gc --wait && test \"$(sheaf get demo/files/pieces - | tr -d '\\0')\" = ab"
+        " && sheaf --json stat demo/files/pieces | jq -e '.stored_bytes == 2' >/dev/null");
 }
 END_TEST
 
@@ -262,5 +349,9 @@ CLUSTER_MAIN("--disks 2", pending_changes_are_what_a_plain_array_would_hold,
              a_reader_keeps_the_revision_that_it_opened, a_group_is_leased_whole_or_not_at_all,
              ranks_write_their_parts_of_one_object_at_once,
              a_frozen_holder_loses_its_lease_and_cannot_commit,
-             a_commit_needs_its_lease_and_its_rights, changes_to_a_replaced_object_fail,
+             a_commit_needs_its_lease_and_its_rights,
+             a_revoked_holder_loses_its_lease_though_it_polls,
+             a_pin_elsewhere_is_no_way_past_the_queue,
+             a_broken_lock_does_not_come_back_with_its_neighbour, many_extents_are_cut_at_once,
+             changes_to_a_replaced_object_fail,
              a_manager_cannot_invent_changes_under_owner_held_keys)

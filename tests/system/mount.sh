@@ -129,12 +129,13 @@ test_open_files_outlive_their_names_and_are_kept_coherent() {
 
     exec 3<>a/gone
     echo before >&3
+    echo elsewhere >>b/gone
     rm b/gone
-    echo after >&3
+    echo after >>/dev/fd/3
     sync /dev/fd/3
     equal "$(ls -A a)" ''
     sheaf-admin gc --wait
-    equal "$(cat /dev/fd/3)" $'before\nafter'
+    equal "$(cat /dev/fd/3)" $'before\nelsewhere\nafter'
     exec 3>&-
 
     # Nothing is closed or synced, so only the call-back can bring the bytes.

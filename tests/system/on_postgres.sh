@@ -1,5 +1,7 @@
 #!/usr/bin/env bash
 # The main cases of the other system tests once more, with the catalog in PostgreSQL.
+# These cases and that driver meet the sanitizers elsewhere, so quicker programs will do.
+SHEAF_BUILD=${SHEAF_OPTIMISED:-${SHEAF_BUILD:-}}
 
 # shellcheck source=tests/system/postgres.sh
 source "$(dirname "$0")/postgres.sh"
@@ -33,6 +35,10 @@ test_upkeep() {
     again repair a_scrub_finds a_lost_server
     again moves rebalancing_fills compaction_returns a_dead_server
     again resume an_interrupted_put
+}
+
+test_changes_in_place() {
+    again mount open_files_outlive locks_hold
 }
 
 run_tests "$@"

@@ -77,7 +77,7 @@ test_fio_verifies_its_random_writes_and_compaction_returns_their_space() {
     end_volume s
 
     sheaf compact demo/files/v
-    equal "$(catalog 'SELECT count(*) FROM extent')" 1
+    equal "$(catalog 'SELECT count(*) FROM extent WHERE died = 0')" 1
     holds "$(stored_bytes) < 13 * $MiB"
     reads_back demo/files/v data
 }
@@ -88,7 +88,7 @@ test_an_idle_client_merges_by_itself() {
     serve_volume s demo/files/v
     fio --name=v --ioengine=nbd --uri="$uri" --size=2m --bs=4k --rw=randwrite --fsync=16 --output=fio.out
     nbdcopy "$uri" data
-    eventually never catalog_has extent 'start > 0'
+    eventually never catalog_has extent 'start > 0 AND died = 0'
     reads_back demo/files/v data
     end_volume s
 }

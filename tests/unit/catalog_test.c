@@ -108,7 +108,7 @@ START_TEST(sums_come_back_exactly)
         ck_ok(DB_ROW(db, SQL("SELECT sum(?1) FROM cluster_state", VAL(numbers[i])), INTO(sum)));
         ck_assert_int_eq(sum, numbers[i]);
     }
-    ck_fails(CONFLICT, db_run(db, SQL("INSERT INTO retired VALUES (1), (1)")));
+    ck_fails(CONFLICT, db_run(db, SQL("INSERT INTO retired (version) VALUES (1), (1)")));
 }
 END_TEST
 

@@ -137,7 +137,10 @@ static const char version_1[] =
     INDEX("token_by_expiry", "token (expires)")
 
     /* Work that is owed: versions without a name, shards to delete, tokens to void. */
-    TABLE("retired", "version INTEGER PRIMARY KEY")
+    TABLE("retired", "version INTEGER PRIMARY KEY, path BLOB, object BLOB, size INTEGER,"
+                     "type INTEGER, mode INTEGER, seconds INTEGER, nanoseconds INTEGER,"
+                     "epoch INTEGER, attestation BLOB, revision INTEGER, bytes INTEGER,"
+                     "cuts INTEGER")
     /* A deletion waits until that `chapter` of the journal is safe; with 0 it is in none yet. */
     TABLE("deletion", "disk TEXT, tenant TEXT, segment BLOB, lane INTEGER,"
                       "chapter INTEGER DEFAULT 0, PRIMARY KEY (disk, tenant, segment, lane)")

@@ -9,6 +9,7 @@
 #define NODE_COLUMNS                                                                     \
     "path, version, object, size, type, mode, seconds, nanoseconds, epoch, attestation," \
     " revision, bytes, cuts"
+#define RETIRE "INSERT INTO retired (" NODE_COLUMNS ") SELECT " NODE_COLUMNS
 #define NODE_SLOTS(node)                                                                   \
     INTO_PATH((node)->path), INTO((node)->entry.version), INTO_RAW((node)->entry.object),  \
         INTO((node)->entry.size), INTO((node)->entry.type), INTO((node)->entry.mode),      \
@@ -54,6 +55,13 @@ status tree_find_version(const struct tree *tree, uint64_t version, struct node 
                   SQL("SELECT " NODE_COLUMNS " FROM entry INDEXED BY entry_by_version"
                       " WHERE dataset = ?1 AND version = ?2",
                       VAL_RAW(tree->set), VAL(version)),
+                  NODE_SLOTS(node));
+}
+
+status tree_find_retired(const struct tree *tree, uint64_t version, struct node *node)
+{
+    return DB_ROW(tree->db,
+                  SQL("SELECT " NODE_COLUMNS " FROM retired WHERE version = ?1", VAL(version)),
                   NODE_SLOTS(node));
 }
 
@@ -181,7 +189,7 @@ static status remove_below(const struct tree *tree, const char *directory)
     struct value from = VAL_PATH(range.from);
     struct value to = VAL_PATH(range.to);
     TRY(DB_ROW(tree->db, SQL("SELECT coalesce(sum(bytes), 0)" BELOW, set, from, to), INTO(bytes)));
-    TRY(db_run(tree->db, SQL("INSERT INTO retired SELECT version" BELOW, set, from, to)));
+    TRY(db_run(tree->db, SQL(RETIRE BELOW, set, from, to)));
     TRY(db_run(tree->db, SQL("DELETE" BELOW, set, from, to)));
     return add_usage(tree, -bytes);
 #undef BELOW
@@ -191,24 +199,32 @@ status tree_remove(const struct tree *tree, const struct node *node)
 {
     if (node->entry.type == ENTRY_DIRECTORY)
         TRY(remove_below(tree, node->path));
-    TRY(db_run(tree->db, SQL("INSERT INTO retired VALUES (?1)", VAL(node->entry.version))));
+    TRY(db_run(tree->db, SQL(RETIRE " FROM entry WHERE dataset = ?1 AND path = ?2",
+                             VAL_RAW(tree->set), VAL_PATH(node->path))));
     TRY(db_run(tree->db, SQL("DELETE FROM entry WHERE dataset = ?1 AND path = ?2",
                              VAL_RAW(tree->set), VAL_PATH(node->path))));
     return add_usage(tree, -(int64_t)node->entry.bytes);
 }
 
+#define CHANGEABLE                                                                                \
+    " SET mode = ?1, seconds = ?2, nanoseconds = ?3, size = ?4, attestation = ?5, revision = ?6," \
+    " bytes = ?7, cuts = ?8, epoch = ?9"
+#define CHANGEABLE_VALUES(node)                                                          \
+    VAL((node)->entry.mode), VAL((node)->entry.seconds), VAL((node)->entry.nanoseconds), \
+        VAL((node)->entry.size), attestation_of(node), VAL((node)->entry.revision),      \
+        VAL((node)->entry.bytes), VAL((node)->cuts), VAL((node)->epoch)
+
 status tree_update(const struct tree *tree, const struct node *old, const struct node *node)
 {
-    const struct entry *entry = &node->entry;
+    TRY(db_run(tree->db, SQL("UPDATE entry" CHANGEABLE " WHERE dataset = ?10 AND path = ?11",
+                             CHANGEABLE_VALUES(node), VAL_RAW(tree->set), VAL_PATH(old->path))));
+    return add_usage(tree, (int64_t)node->entry.bytes - (int64_t)old->entry.bytes);
+}
 
-    TRY(db_run(tree->db,
-               SQL("UPDATE entry SET mode = ?3, seconds = ?4, nanoseconds = ?5, size = ?6,"
-                   " attestation = ?7, revision = ?8, bytes = ?9, cuts = ?10, epoch = ?11"
-                   " WHERE dataset = ?1 AND path = ?2",
-                   VAL_RAW(tree->set), VAL_PATH(old->path), VAL(entry->mode), VAL(entry->seconds),
-                   VAL(entry->nanoseconds), VAL(entry->size), attestation_of(node),
-                   VAL(entry->revision), VAL(entry->bytes), VAL(node->cuts), VAL(node->epoch))));
-    return add_usage(tree, (int64_t)entry->bytes - (int64_t)old->entry.bytes);
+status tree_update_retired(const struct tree *tree, const struct node *node)
+{
+    return db_run(tree->db, SQL("UPDATE retired" CHANGEABLE " WHERE version = ?10",
+                                CHANGEABLE_VALUES(node), VAL(node->entry.version)));
 }
 
 static status rename_one(const struct tree *tree, const char *from, const char *to)

@@ -76,7 +76,7 @@ static status join(const struct handle *handle, struct claim claim, int64_t call
     while ((found = DB_ROW(db,
                            SQL("DELETE FROM claim WHERE" OWN " AND exclusive = ?4 AND start ="
                                " (SELECT min(start) FROM claim WHERE" OWN
-                               "  AND exclusive = ?4 AND start <= ?6 AND stop >= ?5)"
+                               "  AND exclusive = ?4 AND broken = 0 AND start <= ?6 AND stop >= ?5)"
                                " RETURNING start, stop, called",
                                OWN_VALUES(handle, claim), VAL((int)claim.exclusive),
                                VAL(claim.from), VAL(claim.to)),
@@ -137,7 +137,10 @@ static status widen(const struct handle *handle, uint64_t reach, struct claim *c
     return OK;
 }
 
-/* Without a queue, a busy holder would take its lease again before the next one had asked. */
+/*
+ * Without a queue, a busy holder would take its lease again before the next one had asked. A handle
+ * passes only those who are waiting for what it has pinned.
+ */
 static status is_blocked(const struct handle *handle, struct claim range, int64_t queued_at,
                          bool *blocked)
 {
@@ -150,7 +153,12 @@ static status is_blocked(const struct handle *handle, struct claim range, int64_
         return found;
     return db_exists(
         call->db,
-        SQL("SELECT 1 FROM claim WHERE" IN_THE_WAY " AND owner = 2 AND called < ?8 AND heard > ?9",
+        SQL("SELECT 1 FROM claim WHERE" IN_THE_WAY " AND owner = 2 AND called < ?8 AND heard > ?9"
+            " AND NOT EXISTS (SELECT 1 FROM claim pin, claim wish"
+            "  WHERE pin.lease = ?4 AND pin.kind = 0 AND pin.owner = 1 AND pin.broken = 0"
+            "  AND wish.lease = claim.lease AND wish.kind = 0 AND wish.owner = 2"
+            "  AND pin.start < wish.stop AND pin.stop > wish.start"
+            "  AND pin.exclusive + wish.exclusive > 0)",
             RIVAL_VALUES(handle, range), VAL(queued_at), VAL(call->now - WAITER_SILENCE)),
         blocked);
 }
@@ -160,23 +168,21 @@ status claims_lease(const struct handle *handle, const struct claim *ranges, siz
 {
     struct call *call = call_of(handle);
     int64_t queued_at;
-    uint64_t pinned;
     uint64_t broken;
 
     TRY(DB_ROW(call->db,
                SQL("SELECT coalesce(min(called) FILTER (WHERE owner = 2), ?2),"
-                   " count(*) FILTER (WHERE owner = 1), count(*) FILTER (WHERE broken = 1)"
+                   " count(*) FILTER (WHERE broken = 1)"
                    " FROM claim WHERE lease = ?1 AND kind = 0",
                    VAL_RAW(handle->lease.id), VAL(call->now + 1)),
-               INTO(queued_at), INTO(pinned), INTO(broken)));
+               INTO(queued_at), INTO(broken)));
     TRY(claims_give(call, &handle->lease.id, LEASE_AWAITED, true));
 
     /* What was written under a broken lease must fail before a new one could cover it. */
     *granted = broken == 0;
     for (size_t i = 0; i < count && broken == 0; i++) {
         bool blocked;
-        /* Those in the queue may be waiting for what it has pinned. */
-        TRY(is_blocked(handle, ranges[i], pinned > 0 ? 0 : queued_at, &blocked));
+        TRY(is_blocked(handle, ranges[i], queued_at, &blocked));
         *granted &= !blocked;
     }
     for (size_t i = 0; i < count && broken == 0; i++) {
@@ -212,6 +218,23 @@ status claims_require(const struct handle *handle, uint64_t from, uint64_t to)
                     CONFLICT, "this client has lost its lease on %s, so its changes are not stored",
                     call->object));
     return OK;
+}
+
+status claims_make_way(struct call *call, uint64_t version, uint64_t size)
+{
+#define ON_THE_TAIL " version = ?1 AND kind = 0 AND owner <> 2 AND broken = 0 AND stop > ?2"
+    bool changing;
+
+    TRY(db_exists(
+        call->db,
+        SQL("SELECT 1 FROM claim WHERE" ON_THE_TAIL " AND exclusive = 1", VAL(version), VAL(size)),
+        &changing));
+    if (changing)
+        return fail(CONFLICT, "%s is being changed in place by another client", call->object);
+    return db_run(call->db, SQL("UPDATE claim SET called = ?3, heard = ?3 WHERE" ON_THE_TAIL
+                                " AND called = 0",
+                                VAL(version), VAL(size), VAL(call->now)));
+#undef ON_THE_TAIL
 }
 
 status claims_put(struct call *call, const struct id *lease)

@@ -37,6 +37,9 @@ MUST_USE status claims_give(struct call *call, const struct id *lease, enum leas
 /* CONFLICT unless the handle has all of the range to itself, and has lost no lock. */
 MUST_USE status claims_require(const struct handle *handle, uint64_t from, uint64_t to);
 
+/* For a writer without a handle who lengthens an object: calls back readers of its end. */
+MUST_USE status claims_make_way(struct call *call, uint64_t version, uint64_t size);
+
 /* Sets "held" to the handle's leases, and "called" if it should give some up. */
 MUST_USE status claims_put(struct call *call, const struct id *lease);
 

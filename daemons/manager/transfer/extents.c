@@ -4,6 +4,8 @@
 #include "daemons/manager/transfer/lease.h"
 #include "daemons/manager/transfer/reclaim.h"
 
+enum { CUT_SINGLY_MAX = 64 };
+
 struct stored_run {
     uint64_t id, start;
     struct id segment;
@@ -130,11 +132,34 @@ static status cut_out(struct call *call, const struct extent_row *old, struct ex
     return seen ? extent_add(call->db, &gone) : trim_run(call, gone.run, gone.origin);
 }
 
+/* Dropping many extents would keep all clients waiting, so they only die, and are reclaimed later.
+ */
+static status kill_if_many(struct db *db, struct entry *entry, uint64_t from, uint64_t to)
+{
+#define COVERED                                                                                 \
+    " WHERE version = ?1 AND died = 0 AND start >= ?2 AND start < ?3 AND start + length <= ?3 " \
+    "AND born < ?4"
+#define COVERED_VALUES VAL(entry->version), VAL(from), VAL(to), VAL(entry->revision)
+    uint64_t count;
+    uint64_t bytes;
+
+    TRY(DB_ROW(db,
+               SQL("SELECT count(*), coalesce(sum(length), 0) FROM extent" COVERED, COVERED_VALUES),
+               INTO(count), INTO(bytes)));
+    if (count <= CUT_SINGLY_MAX)
+        return OK;
+    entry->bytes -= MIN(entry->bytes, bytes);
+    return db_run(db, SQL("UPDATE extent SET died = ?4" COVERED, COVERED_VALUES));
+#undef COVERED
+#undef COVERED_VALUES
+}
+
 status extents_cut(struct call *call, struct entry *entry, uint64_t from, uint64_t to)
 {
     struct extent_row old = {entry->version};
     bool seen;
 
+    TRY(kill_if_many(call->db, entry, from, to));
     for (; from < to; from = old.start + old.length) {
         status found = DB_ROW(
             call->db,

@@ -3,26 +3,34 @@
 
 #include "daemons/manager/transfer/claims.h"
 
-status handle_requested(struct call *call, struct handle *handle)
+status handle_load(struct call *call, const struct id *id, struct handle *handle)
 {
     struct lease *lease = &handle->lease;
     struct node *node = &handle->node;
+    uint64_t version;
 
     *node = (struct node){0};
-    TRY(lease_requested(call, lease));
+    TRY(lease_load(call, id, lease));
     TRY(dataset_load(call, &lease->set.id, &lease->set));
-    TRY(OR_ELSE(
-        DB_ROW(call->db,
-               SQL("SELECT version, path, creator FROM hold WHERE lease = ?1 AND revision = ?2",
-                   VAL_RAW(lease->id), VAL(REVISION_LATEST)),
-               INTO(node->entry.version), INTO_PATH(node->path), INTO(handle->creator)),
-        DENIED, "that transfer is not a handle"));
+    TRY(OR_ELSE(DB_ROW(call->db,
+                       SQL("SELECT version, creator FROM hold WHERE lease = ?1 AND revision = ?2",
+                           VAL_RAW(lease->id), VAL(REVISION_LATEST)),
+                       INTO(version), INTO(handle->creator)),
+                DENIED, "that transfer is not a handle"));
     struct tree tree = dataset_tree(call, &lease->set);
-    status found = tree_find_version(&tree, node->entry.version, node);
-    TRY(if_any(found));
+    status found = tree_find_version(&tree, version, node);
     handle->orphan = found == NOT_FOUND;
+    TRY(handle->orphan ? tree_find_retired(&tree, version, node) : found);
     call_is_about(call, &lease->set, node->path);
     return access_open(&handle->access, call, &lease->set);
+}
+
+status handle_requested(struct call *call, struct handle *handle)
+{
+    struct id id;
+
+    TRY(MESSAGE_GET(call->request, {"lease", INTO_RAW(id)}));
+    return handle_load(call, &id, handle);
 }
 
 status handle_require_change(const struct handle *handle)
@@ -45,9 +53,8 @@ status handle_put_state(const struct handle *handle)
     json_auto_t *state = json_object();
 
     TRY(claims_put(call, &handle->lease.id));
-    TRY(MESSAGE_PUT(call->reply, {"custody", VAL(handle->lease.set.custody)}));
-    if (handle->orphan)
-        return OK;
+    TRY(MESSAGE_PUT(call->reply, {"custody", VAL(handle->lease.set.custody)},
+                    {"orphan", VAL(handle->orphan)}));
     TRY(node_put(state, &handle->node));
     TRY(MESSAGE_PUT(state, {"cuts", VAL(handle->node.cuts)}));
     return MESSAGE_PUT(call->reply, {"state", VAL(state)});

@@ -9,12 +9,14 @@
 struct handle {
     struct lease lease;
     struct access access;
-    struct node node; /* of an orphan, only the version and the path that it was opened by */
+    struct node node; /* an orphan has the path that it had last */
     bool orphan;      /* its object has been removed or replaced */
     bool creator;     /* it made the object, and so may write to it without the right to delete */
 };
 
-/* The one that the request names in "lease". No right is checked. It must not be moved. */
+/* No right is checked. A handle must not be moved. */
+MUST_USE status handle_load(struct call *call, const struct id *id, struct handle *handle);
+/* The one that the request names in "lease". */
 MUST_USE status handle_requested(struct call *call, struct handle *handle);
 
 /* Fails unless the caller may change the object in place. */
@@ -22,5 +24,5 @@ MUST_USE status handle_require_change(const struct handle *handle);
 /* Fails unless it may do that, or read it. */
 MUST_USE status handle_require_use(const struct handle *handle);
 
-/* Sets what a client keeps of a handle: "state", unless it is an orphan, and "held". */
+/* Sets what a client keeps of a handle: "state", "orphan" and "held". */
 MUST_USE status handle_put_state(const struct handle *handle);

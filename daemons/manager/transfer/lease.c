@@ -81,14 +81,15 @@ status lease_authorised(struct call *call, struct lease *lease, struct access *a
     if (lease->writes)
         return access_require(access, RIGHT_WRITE, lease->path);
 
-    /* A handle goes on seeing changes, so it answers to the name that its object has now. */
+    /* A handle goes on seeing changes, so it answers to the latest name of its object. */
     AUTO(rows_close)
-    struct rows rows =
-        db_rows(call->db,
-                SQL("SELECT coalesce((SELECT path FROM entry INDEXED BY entry_by_version"
-                    "  WHERE hold.revision = ?3 AND dataset = ?2 AND version = hold.version), path)"
-                    " FROM hold WHERE lease = ?1",
-                    VAL_RAW(lease->id), VAL_RAW(lease->set.id), VAL(REVISION_LATEST)));
+    struct rows rows = db_rows(
+        call->db,
+        SQL("SELECT coalesce((SELECT path FROM entry INDEXED BY entry_by_version"
+            "  WHERE hold.revision = ?3 AND dataset = ?2 AND version = hold.version),"
+            " (SELECT path FROM retired WHERE hold.revision = ?3 AND version = hold.version), path)"
+            " FROM hold WHERE lease = ?1",
+            VAL_RAW(lease->id), VAL_RAW(lease->set.id), VAL(REVISION_LATEST)));
     char path[PATH_SIZE];
     while (ROWS_NEXT(&rows, INTO_PATH(path)))
         TRY(access_require(access, RIGHT_READ, path));

@@ -2,6 +2,7 @@
 #include "daemons/manager/transfer/commit.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/rights/audit.h"
+#include "daemons/manager/transfer/claims.h"
 
 #include <errno.h>
 
@@ -105,6 +106,7 @@ static status grow(struct commit *commit, struct node *node, struct digest commi
                     dataset_name(&commit->lease.set, node->path).text);
     if (old.entry.type != ENTRY_FILE || node->entry.size <= old.entry.size)
         return fail(INVALID, "only a file can grow, and only by some bytes");
+    TRY(claims_make_way(commit->call, old.entry.version, old.entry.size));
     node->entry.mode = old.entry.mode;
     node->entry.version = old.entry.version;
     node->entry.bytes = old.entry.bytes;

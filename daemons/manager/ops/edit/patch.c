@@ -13,8 +13,6 @@ static status take_write(struct commit *commit, struct handle *handle, struct di
     struct id id;
 
     TRY(MESSAGE_GET(call->request, {"write", INTO_RAW(id)}, {"commitment", INTO_RAW(*commitment)}));
-    if (handle->orphan)
-        TRY(MESSAGE_GET(call->request, {"object", INTO_RAW(entry->object)}));
     TRY(lease_load(call, &id, &commit->lease));
     if (!commit->lease.writes || !SAME(commit->lease.set.id, handle->lease.set.id))
         return fail(DENIED, "that transfer is not a write to this data set");
@@ -60,7 +58,7 @@ static status apply_size(struct call *call, struct handle *handle)
     if (!json_object_get(call->request, "size"))
         return OK;
     TRY(MESSAGE_GET(call->request, {"size", INTO(size)}));
-    TRY(claims_require(handle, handle->orphan ? size : MIN(size, entry->size), OFFSET_END));
+    TRY(claims_require(handle, MIN(size, entry->size), OFFSET_END));
     entry->size = size;
     return extents_cut(call, entry, size, OFFSET_END);
 }
@@ -85,22 +83,27 @@ static status apply(struct call *call, struct handle *handle)
                     {"merged", INTO(merged), OPTIONAL}));
     if (merged)
         handle->node.cuts = 0;
-    return entry_check(entry);
+    TRY(entry_check(entry));
+    return handle->node.attested
+               ? dataset_take_attestation(call, &handle->lease.set, call->request, &handle->node)
+               : OK;
 }
 
 /* What has no name is not in the tenant's usage, so its handle holds the quota until it ends. */
 static status commit_to_orphan(struct call *call, struct handle *handle)
 {
+    struct tree tree = dataset_tree(call, &handle->lease.set);
+    uint64_t before = handle->node.entry.bytes;
     bool wanted = false;
 
     TRY(MESSAGE_GET(call->request, {"nameless", INTO(wanted), OPTIONAL}));
     if (!wanted)
         return fail(CONFLICT, "%s was removed or replaced while it was being changed",
                     call->object);
-    handle->node.entry.bytes = handle->lease.reserved;
     TRY(apply(call, handle));
-    handle->lease.reserved = handle->node.entry.bytes;
-    return OK;
+    uint64_t held = handle->lease.reserved + handle->node.entry.bytes;
+    handle->lease.reserved = held - MIN(held, before);
+    return tree_update_retired(&tree, &handle->node);
 }
 
 static status commit_to_name(struct call *call, struct handle *handle)
@@ -109,8 +112,6 @@ static status commit_to_name(struct call *call, struct handle *handle)
     struct node old = handle->node;
 
     TRY(apply(call, handle));
-    if (old.attested)
-        TRY(dataset_take_attestation(call, &handle->lease.set, call->request, &handle->node));
     return tree_update(&tree, &old, &handle->node);
 }
 
@@ -131,7 +132,7 @@ status op_edit_commit(struct call *call)
     handle.lease.commits = number;
 
     /* Its signature is for an entry that another writer has changed since. */
-    if (!handle.orphan && revision != handle.node.entry.revision) {
+    if (revision != handle.node.entry.revision) {
         TRY(MESSAGE_PUT(call->reply, {"stale", VAL((bool)true)}));
         return handle_put_state(&handle);
     }

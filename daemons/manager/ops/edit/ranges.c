@@ -47,17 +47,49 @@ status op_range_give(struct call *call)
     return claims_put(call, &lease.id);
 }
 
+#define CALLED " called > 0 AND lease IN (SELECT id FROM lease WHERE holder = ?1)"
+#define GRANTED " AND (kind > 0 OR owner <> 2)"
+
+/* A holder that has lost the right to a claim counts as silent, so that the claim can be broken. */
+static status hear_handle(struct call *call, const struct id *id)
+{
+    struct handle handle;
+    status loaded = handle_load(call, id, &handle);
+
+    if (loaded != OK)
+        return loaded == DENIED ? OK : if_any(loaded);
+    if (handle_require_use(&handle) != OK)
+        return OK;
+    return db_run(call->db,
+                  SQL("UPDATE claim SET heard = ?2 WHERE lease = ?1 AND called > 0" GRANTED
+                      " AND (kind > 0 OR exclusive = 0 OR ?3 = 1)",
+                      VAL_RAW(*id), VAL(call->now),
+                      VAL((int)(handle_require_change(&handle) == OK))));
+}
+
+static status hear_holder(struct call *call)
+{
+    struct id lease = {0};
+    status found;
+
+    while ((found = DB_ROW(
+                call->db,
+                SQL("SELECT lease FROM claim WHERE" CALLED GRANTED
+                    " AND broken = 0 AND heard < ?2 AND lease > ?3 ORDER BY lease LIMIT 1",
+                    VAL_RAW(call->session->holder), VAL(call->now - SECOND / 4), VAL_RAW(lease)),
+                INTO_RAW(lease))) == OK)
+        TRY(hear_handle(call, &lease));
+    return if_any(found);
+}
+
 /* Also the holder's sign of life. */
 status op_range_poll(struct call *call)
 {
-#define CALLED " called > 0 AND lease IN (SELECT id FROM lease WHERE holder = ?1)"
     struct value holder = VAL_RAW(call->session->holder);
     json_t *called = message_array(call->reply, "called");
     struct id lease;
 
-    TRY(db_run(call->db, SQL("UPDATE claim SET heard = ?2 WHERE" CALLED
-                             " AND (kind > 0 OR owner <> 2) AND heard < ?3",
-                             holder, VAL(call->now), VAL(call->now - SECOND / 4))));
+    TRY(hear_holder(call));
     AUTO(rows_close)
     struct rows rows = db_rows(call->db, SQL("SELECT DISTINCT lease FROM claim WHERE" CALLED
                                              " AND kind = 0 AND (owner = 0 OR broken = 1)",
@@ -65,7 +97,6 @@ status op_range_poll(struct call *call)
     while (ROWS_NEXT(&rows, INTO_RAW(lease)))
         TRY(MESSAGE_APPEND(called, {"lease", VAL_RAW(lease)}));
     return rows.result;
-#undef CALLED
 }
 
 status op_lock_set(struct call *call)
