@@ -5,6 +5,7 @@
 source "$(dirname "$0")/gateways.sh"
 
 seed=${SEED:-$SRANDOM} steps=${STEPS:-1200}
+[[ -z ${HEADERS:-} ]] || case_seconds=1800
 
 shuffle() {
     "$SHEAF_BUILD/tests/system/shuffle" "$seed" "$@"
@@ -54,7 +55,7 @@ test_owner_held_keys_serve_a_mount_too() {
     same_files local back
 }
 
-# HEADERS=/usr/include copies them all, which takes minutes under the sanitizers.
+# HEADERS=/usr/include copies them all, which takes minutes.
 test_real_programs_work_while_a_disk_server_dies() {
     local headers=${HEADERS:-/usr/include/linux/netfilter}
     mount_at m "$(new_set parity:4+2)"
