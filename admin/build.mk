@@ -14,6 +14,7 @@ libadmin_la_SOURCES = \
 	admin/login/passphrase.c admin/login/passphrase.h \
 	admin/media/helper.c admin/media/helper.h \
 	admin/media/mjpeg.c admin/media/mjpeg.h \
+	admin/media/preview.c admin/media/preview.h \
 	admin/media/pyramid.c admin/media/pyramid.h \
 	admin/tree/draft.c admin/tree/draft.h \
 	admin/tree/target.c admin/tree/target.h \
@@ -24,6 +25,7 @@ bin_PROGRAMS += bin/sheaf
 bin_sheaf_LDADD = libadmin.la libagent.la
 bin_sheaf_SOURCES = \
 	admin/sheaf/account.c \
+	admin/sheaf/catalogue.c \
 	admin/sheaf/edits.c \
 	admin/sheaf/facts.c \
 	admin/sheaf/frames.c \

@@ -14,8 +14,10 @@ libcommon_la_SOURCES = \
 	common/format/layout.c common/format/layout.h \
 	common/format/message.c common/format/message.h \
 	common/format/name.c common/format/name.h \
+	common/format/tag.c common/format/tag.h \
 	common/system/clock.c common/system/clock.h \
 	common/system/file.c common/system/file.h \
+	common/system/handover.c common/system/handover.h \
 	common/system/log.c common/system/log.h \
 	common/system/loop.c common/system/loop.h \
 	common/system/net.c common/system/net.h \

@@ -35,8 +35,14 @@ bin_sheaf_managerd_LDADD = libmanager.la libclient.la $(DAEMON_LIBS)
 libmanager_la_LIBADD = $(SQLITE_LIBS) $(LIBPQ_LIBS)
 libmanager_la_SOURCES = \
 	daemons/manager/answers.c daemons/manager/answers.h \
+	daemons/manager/archive/archivist.c daemons/manager/archive/archivist.h \
+	daemons/manager/archive/courier.c daemons/manager/archive/courier.h \
+	daemons/manager/archive/crate.c daemons/manager/archive/crate.h \
+	daemons/manager/archive/manifest.c daemons/manager/archive/manifest.h \
+	daemons/manager/archive/shelf.c daemons/manager/archive/shelf.h \
 	daemons/manager/catalog/db.c daemons/manager/catalog/db.h \
 	daemons/manager/catalog/driver.h \
+	daemons/manager/catalog/notes.c daemons/manager/catalog/notes.h \
 	daemons/manager/catalog/postgres.c \
 	daemons/manager/catalog/schema.c daemons/manager/catalog/schema.h \
 	daemons/manager/catalog/segment.c daemons/manager/catalog/segment.h \
@@ -58,6 +64,7 @@ libmanager_la_SOURCES = \
 	daemons/manager/mend/group.c daemons/manager/mend/group.h \
 	daemons/manager/mend/judge.c \
 	daemons/manager/mend/mender.c daemons/manager/mend/mender.h \
+	daemons/manager/mend/relay.c daemons/manager/mend/relay.h \
 	daemons/manager/mend/repair.c \
 	daemons/manager/mend/rewrite.c \
 	daemons/manager/mend/watch.c daemons/manager/mend/watch.h \
@@ -66,6 +73,11 @@ libmanager_la_SOURCES = \
 	daemons/manager/offline/recover.c \
 	daemons/manager/ops/accounts.c \
 	daemons/manager/ops/backup.c \
+	daemons/manager/ops/catalogue/chunks.c \
+	daemons/manager/ops/catalogue/find.c \
+	daemons/manager/ops/catalogue/notes.c \
+	daemons/manager/ops/catalogue/retain.c \
+	daemons/manager/ops/catalogue/tiers.c \
 	daemons/manager/ops/consent/attributes.c \
 	daemons/manager/ops/consent/grants.c \
 	daemons/manager/ops/consent/groups.c \
@@ -99,6 +111,7 @@ libmanager_la_SOURCES = \
 	daemons/manager/rights/audit.c daemons/manager/rights/audit.h \
 	daemons/manager/rights/cursor.c daemons/manager/rights/cursor.h \
 	daemons/manager/rights/facts.c daemons/manager/rights/facts.h \
+	daemons/manager/rights/retention.c daemons/manager/rights/retention.h \
 	daemons/manager/rights/revocation.c daemons/manager/rights/revocation.h \
 	daemons/manager/rights/standing.c daemons/manager/rights/standing.h \
 	daemons/manager/seat.c daemons/manager/seat.h \
@@ -107,6 +120,7 @@ libmanager_la_SOURCES = \
 	daemons/manager/transfer/claims.c daemons/manager/transfer/claims.h \
 	daemons/manager/transfer/commit.c daemons/manager/transfer/commit.h \
 	daemons/manager/transfer/extents.c daemons/manager/transfer/extents.h \
+	daemons/manager/transfer/fixed.c daemons/manager/transfer/fixed.h \
 	daemons/manager/transfer/handle.c daemons/manager/transfer/handle.h \
 	daemons/manager/transfer/lease.c daemons/manager/transfer/lease.h \
 	daemons/manager/transfer/placement.c daemons/manager/transfer/placement.h \

@@ -12,6 +12,10 @@ libclient_la_SOURCES = \
 	libclient/blocks/tiles.c libclient/blocks/tiles.h \
 	libclient/blocks/tiling.c libclient/blocks/tiling.h \
 	libclient/blocks/writer.c libclient/blocks/writer.h \
+	libclient/catalogue/card.c libclient/catalogue/card.h \
+	libclient/catalogue/stat.c \
+	libclient/catalogue/tier.c \
+	libclient/catalogue/type.c \
 	libclient/control.c libclient/control.h \
 	libclient/edit/changes.c libclient/edit/changes.h \
 	libclient/edit/cursors.c \
@@ -40,6 +44,7 @@ libclient_la_SOURCES = \
 	libclient/names.c \
 	libclient/read/download.c \
 	libclient/read/page.c libclient/read/page.h \
+	libclient/read/proof.c libclient/read/proof.h \
 	libclient/read/stream.c libclient/read/stream.h \
 	libclient/read/unlock.c libclient/read/unlock.h \
 	libclient/reserve.c \
@@ -56,6 +61,7 @@ libclient_la_SOURCES = \
 	libclient/session/memory.c libclient/session/memory.h \
 	libclient/session/session.c libclient/session/session.h \
 	libclient/sheaf.h \
+	libclient/write/chunker.c libclient/write/chunker.h \
 	libclient/write/parcel.c \
 	libclient/write/resume.c \
 	libclient/write/source.c \

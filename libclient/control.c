@@ -18,13 +18,15 @@ static status put_policy(struct sheaf *session, json_t *request, const struct id
 }
 
 static status put_custody(struct sheaf *session, json_t *request, const struct id *id,
-                          const struct object_name *name, struct custody **custody)
+                          const struct object_name *name, bool fixed, struct custody **custody)
 {
     AUTO(buffer_free) struct buffer statement = {0};
     const struct identity *owner;
 
     TRY(custody_identity(session, &owner));
     TRY(custody_new(id, name, identity_public(owner), custody));
+    if (fixed)
+        custody_fix(*custody);
     TRY(custody_sign(&statement, *custody, owner));
     return MESSAGE_PUT(request, {"statement", VAL(buffer_span(&statement))});
 }
@@ -41,7 +43,9 @@ status control_create_set(struct sheaf *session, const char *set, const struct s
 
     TRY(set_name_parse(set, &name));
     TRY(request_about(&name, &request));
-    TRY(MESSAGE_PUT(request, {"seed", VAL_RAW(seed)}));
+    TRY(MESSAGE_PUT(request, {"seed", VAL_RAW(seed)}, {"fixed", VAL(options->fixed)}, {"retain", VAL(options->retain)}));
+    if (options->cache > 0)
+        TRY(MESSAGE_PUT(request, {"cache", VAL(options->cache)}));
     if (options->layout) {
         TRY(layout_parse(options->layout, &layout));
         TRY(MESSAGE_PUT(request, {"layout", VAL(options->layout)}));
@@ -51,7 +55,7 @@ status control_create_set(struct sheaf *session, const char *set, const struct s
     if (options->policy.length > 0)
         TRY(put_policy(session, request, &id, 1, options->policy));
     if (options->owner_keys)
-        TRY(put_custody(session, request, &id, &name, &custody));
+        TRY(put_custody(session, request, &id, &name, options->fixed, &custody));
     TRY(session_call(session, "set.create", request, reply));
     TRY(memory_forget(&session->config.key, &name));
     return custody ? custody_remember(session, &name, custody) : OK;

@@ -28,6 +28,9 @@ struct set_options {
     uint64_t block_size; /* 0: the default */
     bool owner_keys;     /* the session's identity holds the keys, not the manager */
     struct span policy;  /* the owner's policy, already checked; may be empty */
+    bool fixed;
+    int64_t retain;
+    uint64_t cache;
 };
 
 /* The reply has "layout" and "block_size". */

@@ -8,6 +8,12 @@ _Static_assert((int)SHEAF_FILE == ENTRY_FILE && (int)SHEAF_DIRECTORY == ENTRY_DI
                    (int)SHEAF_LINK == ENTRY_LINK,
                "the types are the same numbers");
 
+/* How tenants, and data sets in a listing of them, are shown. */
+static inline struct entry entry_above_sets(void)
+{
+    return (struct entry){.type = ENTRY_DIRECTORY, .mode = 0755};
+}
+
 /* Borrows `name`. */
 static inline struct sheaf_info info_of(const char *name, const struct entry *entry)
 {

@@ -1,67 +1,8 @@
-/* Calls on names alone: stat, list, rename and remove. */
+/* Calls on names alone: list, rename and remove. */
 #include "common/base/text.h"
 #include "libclient/info.h"
 #include "libclient/session/memory.h"
 #include "libclient/session/session.h"
-
-static const struct entry above_sets = {.type = ENTRY_DIRECTORY, .mode = 0755};
-
-/* What sheaf_stat() hands out, in one allocation. */
-struct stat_result {
-    struct sheaf_info info;
-    char name[OBJECT_NAME_SIZE], layout[NAME_SIZE];
-    const char *disks[]; /* and after them their texts */
-};
-
-static status make_result(const struct object_name *name, const struct entry *entry,
-                          const json_t *reply, struct sheaf_info **info)
-{
-    const json_t *disks = json_object_get(reply, "disks");
-    size_t count = json_array_size(disks);
-    AUTO(free_pointer)
-    struct stat_result *result =
-        calloc(1, sizeof *result + (count + 1) * (sizeof(char *) + NAME_SIZE));
-    if (!result)
-        return fail_memory();
-
-    result->info =
-        info_of(object_name_format(result->name, name->tenant, name->set, name->path), entry);
-    if (reply) {
-        char *text = (char *)&result->disks[count + 1];
-        TRY(MESSAGE_GET(reply, {"layout", INTO_TEXT(result->layout)}));
-        for (size_t i = 0; i < count; i++, text += NAME_SIZE) {
-            TRY(MESSAGE_GET(json_array_get(disks, i), {"name", {SLOT_TEXT, text, NAME_SIZE}}));
-            result->disks[i] = text;
-        }
-        result->info.layout = result->layout;
-        result->info.disks = result->disks;
-    }
-    *info = &TAKE(result)->info;
-    return OK;
-}
-
-int sheaf_stat(struct sheaf *session, const char *text, struct sheaf_info **info)
-{
-    json_auto_t *request = NULL;
-    json_auto_t *reply = NULL;
-    struct object_name name;
-    struct entry entry;
-    char path[PATH_SIZE];
-
-    *info = NULL;
-    TRY(object_name_parse(text, &name));
-    TRY(request_about(&name, &request));
-    TRY(session_call(session, *name.set ? "name.stat" : "set.list", request, &reply));
-    if (!*name.set)
-        return make_result(&name, &above_sets, NULL, info);
-    TRY(entry_get(reply, path, &entry));
-    return make_result(&name, &entry, reply, info);
-}
-
-void sheaf_info_free(struct sheaf_info *info)
-{
-    free(info);
-}
 
 struct listing {
     struct sheaf *session;
@@ -125,7 +66,8 @@ static status list_above_sets(const struct listing *listing, struct object_name 
     for (size_t i = 0; i < json_array_size(names); i++) {
         TRY(MESSAGE_GET(json_array_get(names, i), {"name", {SLOT_TEXT, part, NAME_SIZE}}));
         TRY(name_check("tenant or data set", part));
-        TRY(show(listing, name, "", &above_sets));
+        struct entry directory = entry_above_sets();
+        TRY(show(listing, name, "", &directory));
         if (listing->recursive)
             TRY(descend(listing, name));
     }

@@ -79,6 +79,17 @@ struct sheaf_attributes {
     uint32_t modified_nanoseconds;
 };
 
+enum sheaf_tier { SHEAF_ONLINE, SHEAF_ARCHIVED };
+
+/* What the first writer of fixed content has signed. Lists end with NULL. */
+struct sheaf_descriptor {
+    const char *path; /* within its data set */
+    const char *const *tags;
+    const char *writer;
+    const char *signer; /* the key that signed it, in hexadecimal */
+    int64_t time;       /* in milliseconds since 1970 */
+};
+
 /* Only the library makes these, so later versions can add members at the end. */
 struct sheaf_info {
     const char *name; /* in full */
@@ -87,12 +98,27 @@ struct sheaf_info {
     const char *layout;       /* from sheaf_stat() within a data set, else NULL */
     const char *const *disks; /* the same: the disk servers that hold it, ending in NULL */
     uint64_t stored_bytes;    /* its size less its holes */
+    const char *const *tags; /* as KEY=VALUE, from sheaf_find() too */
+
+    /* The rest is set only where `layout` is. */
+    const char *health; /* "ok", "degraded" or "damaged" */
+    enum sheaf_tier tier;
+    int moving;                 /* to the other tier */
+    int64_t retained_until;     /* in milliseconds since 1970, or 0 */
+    const char *const *holders; /* of legal holds on it, or on a directory above it */
+    const char *address;        /* NULL unless it is fixed content */
+    const struct sheaf_descriptor *descriptor;
+    int has_card; /* with its type and thumbnail, which the caller may read */
+    int set_is_fixed;
+    int64_t set_retains;      /* each arrival for this many milliseconds */
+    uint64_t set_cache_bytes; /* 0 unless its data set is a cache */
 };
 
 enum {
     SHEAF_RECURSIVE = 1,
     SHEAF_DRY_RUN = 2, /* sheaf_remove(): check everything and remove nothing */
-    SHEAF_RESUME = 4   /* sheaf_upload_file() */
+    SHEAF_RESUME = 4,  /* sheaf_upload_file() */
+    SHEAF_NO_WAIT = 8  /* sheaf_set_tier() */
 };
 
 /* A callback returns 0 to go on. Anything else ends the call, and becomes its result. */
@@ -115,6 +141,25 @@ SHEAF_CHECKED int sheaf_rename(struct sheaf *session, const char *from, const ch
 
 /* All or nothing. A directory that is not empty, or a data set, needs SHEAF_RECURSIVE. */
 SHEAF_CHECKED int sheaf_remove(struct sheaf *session, const char *name, unsigned flags);
+
+/* Tags and tiers. A list of tags, each KEY=VALUE, or of keys ends with NULL, and may be NULL. */
+
+SHEAF_CHECKED int sheaf_tag(struct sheaf *session, const char *name, const char *const *tags, const char *const *unwanted_keys);
+
+/*
+ * Visits, in the order of their arrival, the objects at or below `name` that have all those tags, and
+ * the text in their path or in a tag. `text` may be NULL.
+ */
+SHEAF_CHECKED int sheaf_find(struct sheaf *session, const char *name, const char *text, const char *const *tags,
+                             sheaf_visit *visit, void *context);
+
+/* Archives or stages all at or below `name`, and waits for that. */
+SHEAF_CHECKED int sheaf_set_tier(struct sheaf *session, const char *name, enum sheaf_tier tier, unsigned flags);
+
+typedef void sheaf_notice(void *context, const char *name);
+
+/* `notice` is told when a read begins to wait for an archived object. Call it before any read. */
+void sheaf_watch_staging(struct sheaf *session, sheaf_notice *notice, void *context);
 
 /* Files */
 
@@ -210,6 +255,9 @@ typedef void sheaf_progress(void *context, uint64_t bytes);
 /* `report` is told the bytes sent so far, several times a second, during the upload's calls. */
 void sheaf_upload_watch(struct sheaf_upload *upload, sheaf_progress *report, void *context);
 
+/* Before its first object: each of its files and links gets these tags. */
+SHEAF_CHECKED int sheaf_upload_tag(struct sheaf_upload *upload, const char *const *tags);
+
 /*
  * Both add an object at `path` below the upload's name; "" is that name itself. The first reads
  * `fd` from its position to its end, and fails if a regular file changes meanwhile; the caller may
@@ -249,6 +297,10 @@ struct sheaf_sink {
 /* One file or link, or as much of the range as it has. */
 SHEAF_CHECKED int sheaf_download(struct sheaf *session, const char *name, uint64_t offset,
                                  uint64_t length, const struct sheaf_sink *sink);
+
+/* The same for fixed content, by its address in the data set `set`. */
+SHEAF_CHECKED int sheaf_download_address(struct sheaf *session, const char *set, const char *address, uint64_t offset,
+                                         uint64_t length, const struct sheaf_sink *sink);
 
 /* `name` itself and then all that the caller may list below it, in byte order. */
 SHEAF_CHECKED int sheaf_download_tree(struct sheaf *session, const char *name,

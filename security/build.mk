@@ -6,6 +6,7 @@ libsecurity_la_SOURCES = \
 	security/channel/datagram.c security/channel/datagram.h \
 	security/channel/endpoint.c security/channel/endpoint.h \
 	security/channel/exchange.c security/channel/exchange.h \
+	security/cipher/content.c security/cipher/content.h \
 	security/cipher/gcm.c security/cipher/gcm.h \
 	security/cipher/gcm_vaes.c \
 	security/cipher/seal.c security/cipher/seal.h \
@@ -20,6 +21,7 @@ libsecurity_la_SOURCES = \
 	security/statement/attribute.c security/statement/attribute.h \
 	security/statement/checkpoint.c security/statement/checkpoint.h \
 	security/statement/custody.c security/statement/custody.h \
+	security/statement/descriptor.c security/statement/descriptor.h \
 	security/statement/grant.c security/statement/grant.h \
 	security/statement/login.c security/statement/login.h \
 	security/statement/token.c security/statement/token.h

@@ -3,6 +3,7 @@
 
 #include "admin/cli/option.h"
 #include "common/base/error.h"
+#include "common/format/tag.h"
 
 #include <stdio.h>
 
@@ -34,6 +35,7 @@ struct command {
     char **operands;
     size_t operand_count;
     const char *options[OPTION_COUNT]; /* NULL if not given; "" for a flag */
+    const char *tags[TAGS_MAX + 1];    /* every --tag, and a NULL */
     struct sheaf *session;             /* after command_connect() */
 };
 

@@ -21,6 +21,16 @@ static status unknown_option(const char *name)
     return fail(INVALID, "there is no option %s: see --help, or put -- before such a name", name);
 }
 
+static status take_tag(struct command *command, const char *text)
+{
+    struct tags tags = {0};
+
+    TRY(tags_add_all(&tags, command->tags));
+    TRY(tags_add(&tags, text));
+    command->tags[tags.count - 1] = text;
+    return OK;
+}
+
 /* `attached` is a value in the same argument, or NULL. */
 static status take_option(struct command *command, size_t id, const char *attached,
                           struct arguments *rest)
@@ -35,7 +45,7 @@ static status take_option(struct command *command, size_t id, const char *attach
     if (!*value)
         return fail(INVALID, "%s needs a value: %s %s", option->name, option->name, option->value);
     command->options[id] = value;
-    return OK;
+    return id == OPTION_TAG ? take_tag(command, value) : OK;
 }
 
 /* No abbreviations: one that works today would break a script when an option is added. */

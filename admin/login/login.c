@@ -5,6 +5,7 @@
 #include "admin/login/passphrase.h"
 #include "libclient/control.h"
 #include "security/login/x509.h"
+#include "admin/cli/output.h"
 
 #include <limits.h>
 
@@ -68,6 +69,12 @@ status command_describe_login(const struct command *command, json_t *options)
     return text ? MESSAGE_PUT(options, {"passphrase", VAL_PATH(text)}) : OK;
 }
 
+static void on_staging(void *unused, const char *name)
+{
+    (void)unused;
+    remark("%s is archived: waiting while it is staged", name);
+}
+
 static status connect_with(const struct command *command, struct sheaf **session)
 {
     AUTO(passphrase_wipe) struct passphrase passphrase = {0};
@@ -79,6 +86,7 @@ static status connect_with(const struct command *command, struct sheaf **session
             TRY(sheaf_set_option(*session, option_table[id].name + strlen("--"),
                                  command->options[id]));
     TRY(sheaf_set_option(*session, "passphrase", passphrase_text(&passphrase)));
+    sheaf_watch_staging(*session, on_staging, NULL);
     interrupt_defer(*session);
     return sheaf_connect(*session);
 }

@@ -32,10 +32,10 @@ static int spawn(struct helper *helper, const char *const *argv, int input, int 
     return error;
 }
 
-status helper_start(struct helper *helper, const char *suffix, int input, int output)
+status helper_start(struct helper *helper, const char *verb, const char *suffix, int input, int output)
 {
     char path[PATH_MAX];
-    const char *argv[] = {program_locate("sheaf-tiler", path), suffix ? "encode" : "decode", suffix,
+    const char *argv[] = {program_locate("sheaf-tiler", path), verb, suffix,
                           NULL};
 
     helper->complaints = memfd_create("complaints", MFD_CLOEXEC);
@@ -72,6 +72,7 @@ void helper_stop(struct helper *helper)
 {
     if (helper->pid > 0 && kill(helper->pid, SIGKILL) == 0)
         waitpid(helper->pid, NULL, 0);
+    helper->pid = 0;
     close_descriptor(&helper->complaints);
 }
 

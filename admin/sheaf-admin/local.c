@@ -35,7 +35,7 @@ static const char unfinished[] = "unfinished";
 /* What the options ask for; 0 or NULL where they are silent. */
 struct wishes {
     unsigned disks, managers, port;
-    json_t *catalog, *token_lifetime, *kerberos,
+    json_t *catalog, *token_lifetime, *archive, *kerberos,
         *x509; /* as the manager's config is to have them */
 };
 
@@ -43,6 +43,7 @@ static void wishes_free(struct wishes *wishes)
 {
     json_decref(wishes->catalog);
     json_decref(wishes->token_lifetime);
+    json_decref(wishes->archive);
     json_decref(wishes->kerberos);
     json_decref(wishes->x509);
 }
@@ -95,6 +96,13 @@ static status wish_x509(const char *authorities, const char *crls, struct wishes
     return crls ? put_path(wishes->x509, "crl", crls) : OK;
 }
 
+static status wish_archive(const char *directory, struct wishes *wishes)
+{
+    TRY(directory_make(directory, S_IRWXU));
+    wishes->archive = json_object();
+    return put_path(wishes->archive, "directory", directory);
+}
+
 static status wish_catalog(const char *url, struct wishes *wishes)
 {
     if (strncmp(url, "postgresql://", 13) == 0 || strncmp(url, "postgres://", 11) == 0)
@@ -114,6 +122,8 @@ static status read_wishes(const struct command *command, struct wishes *wishes)
     TRY(command_implies(command, OPTION_KEYTAB, OPTION_SERVICE));
     TRY(command_implies(command, OPTION_SERVICE, OPTION_KEYTAB));
     TRY(command_implies(command, OPTION_CLIENT_CRL, OPTION_CLIENT_CA));
+    if (options[OPTION_ARCHIVE_DIR])
+        TRY(wish_archive(options[OPTION_ARCHIVE_DIR], wishes));
     if (options[OPTION_CATALOG])
         TRY(wish_catalog(options[OPTION_CATALOG], wishes));
     if (options[OPTION_TOKEN_LIFETIME])
@@ -135,6 +145,7 @@ static status apply_wishes(struct site *site, const struct wishes *wishes)
     /* Its sandbox keeps a running manager from files that its config did not name at the start. */
     TRY(site_configure_managers(site, "kerberos", wishes->kerberos, &restart));
     TRY(site_configure_managers(site, "x509", wishes->x509, &restart));
+    TRY(site_configure_managers(site, "archive", wishes->archive, &restart));
     TRY(site_configure_managers(site, "catalog", wishes->catalog, &restart));
     for (unsigned i = 0; i < site->manager_count; i++) {
         struct daemon *manager = &site->daemons[site_manager(i)];

@@ -4,7 +4,7 @@
 static const struct verb verbs[] = {
     {"local up", "DIR",
      WITH(DISKS) | WITH(PORT) | WITH(CATALOG) | WITH(MANAGERS) | WITH(TOKEN_LIFETIME) |
-         WITH(KEYTAB) | WITH(SERVICE) | WITH(CLIENT_CA) | WITH(CLIENT_CRL),
+         WITH(KEYTAB) | WITH(SERVICE) | WITH(CLIENT_CA) | WITH(CLIENT_CRL) | WITH(ARCHIVE_DIR),
      verb_local_up, "start a whole cluster on this machine"},
     {"local down", "DIR", 0, verb_local_down, "stop it, and keep its data"},
     {"status", "", 0, verb_status, "show the cluster's health and disk servers"},

@@ -57,7 +57,13 @@ static status await_input(struct recording *recording, int fd)
     do {
         TRY(interrupt_check());
         if (recording->published < recording->count && clock_steady() >= recording->publish_at) {
-            TRY(sheaf_writer_publish(recording->writer));
+            status result = sheaf_writer_publish(recording->writer);
+            if (result == CONFLICT && error_cause() == EPERM) { /* if it is held, finishing will fail */
+                remark("%s", error_text());
+                recording->publish_at = INT64_MAX;
+                continue;
+            }
+            TRY(result);
             recording->published = recording->count;
             recording->publish_at = clock_steady() + PUBLISH_EVERY;
         }

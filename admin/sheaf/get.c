@@ -10,6 +10,7 @@
 
 struct get {
     struct operand object;
+    const char *address; /* or NULL */
     bool ranged;
     uint64_t offset, length;
     uint64_t rate; /* to reserve, or 0 */
@@ -74,6 +75,8 @@ static status download(struct get *get, struct sheaf *session)
     if (get->rate > 0)
         TRY(sheaf_reserve(session, name, SHEAF_READ, get->rate, &get->reservation));
     get->progress = progress_start(get->target.stream < 0 || !isatty(get->target.stream));
+    if (get->address)
+        return sheaf_download_address(session, name, get->address, get->offset, get->length, &sink);
     if (!get->target.tree)
         return sheaf_download(session, name, get->offset, get->length, &sink);
     /* Only the bar needs the total, and the download will meet any failure again. */
@@ -90,11 +93,14 @@ status verb_get(struct command *command)
     get.ranged = command_has(command, OPTION_OFFSET) || command_has(command, OPTION_LENGTH);
     if (tree && get.ranged)
         return fail(INVALID, "--offset and --length are for one file, and do not go with -r");
+    get.address = command->options[OPTION_ADDRESS];
+    if (tree && get.address)
+        return fail(INVALID, "an address names one file, and does not go with -r");
     TRY(command_size(command, OPTION_OFFSET, &get.offset));
     TRY(command_size(command, OPTION_LENGTH, &get.length));
     TRY(command_rate(command, OPTION_RESERVE, &get.rate));
-    TRY(operand_parse(command->operands[0], OPERAND_OBJECT, &get.object));
-    TRY(target_open(&get.target, get.object.name, command->operands[1], tree));
+    TRY(operand_parse(command->operands[0], get.address ? OPERAND_SET : OPERAND_OBJECT, &get.object));
+    TRY(target_open(&get.target, get.address ? get.address : get.object.name, command->operands[1], tree));
     interrupt_cuts(get.target.stream);
 
     TRY(command_connect(command));

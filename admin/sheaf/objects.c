@@ -1,10 +1,11 @@
-/* The verbs that work on names alone: ls, stat, rm and mv. */
+/* The verbs that work on names alone: ls, find, stat, rm and mv. */
 #include "admin/sheaf/verbs.h"
 
 #include "admin/cli/output.h"
 #include "common/base/text.h"
 #include "common/config/quantity.h"
 #include "libclient/sheaf.h"
+#include "libclient/catalogue/card.h"
 
 #include <inttypes.h>
 #include <sys/stat.h>
@@ -56,26 +57,91 @@ static struct word time_word(const struct sheaf_info *info, bool exact)
     return word;
 }
 
-static status print_as_json(const struct sheaf_info *info)
+static const char *tier_name(const struct sheaf_info *info)
 {
-    json_auto_t *object = json_object();
+    return info->tier == SHEAF_ARCHIVED ? "archived" : "online";
+}
+
+/* Bytes that are not UTF-8 are shown escaped. */
+static status put_tags(json_t *object, const char *const *tags)
+{
+    json_auto_t *all = json_object();
+
+    for (; *tags; tags++) {
+        char text[4 * sizeof(struct tag)];
+        json_auto_t *exact = json_string(*tags);
+        if (exact)
+            TEXT_COPY(text, *tags);
+        else
+            text_escape(text, sizeof text, *tags);
+        char *value = strchr(text, '=');
+        *value++ = '\0';
+        TRY(MESSAGE_PUT(all, {text, VAL(value)}));
+    }
+    return MESSAGE_PUT(object, {"tags", VAL(all)});
+}
+
+static status put_words(json_t *object, const char *field, const char *const *words)
+{
+    json_t *list = message_array(object, field);
+
+    for (; list && *words; words++)
+        if (json_array_append_new(list, json_string(*words)) != 0)
+            return fail_memory();
+    return list ? OK : fail_memory();
+}
+
+static status put_entry(json_t *object, const struct sheaf_info *info)
+{
     char mode[16];
 
     TRY(text_format(mode, sizeof mode, "%04" PRIo32, info->attributes.mode));
     TRY(field_put_text(object, "name", span_of_text(info->name)));
     TRY(MESSAGE_PUT(object, {"type", VAL(type_name(info))}, {"size", VAL(info->size)},
                     {"mode", VAL(mode)}, {"modified", VAL(time_word(info, true).text)}));
-    if (!info->layout)
-        return print_json(object);
+    return info->tags ? put_tags(object, info->tags) : OK;
+}
 
-    TRY(MESSAGE_PUT(object, {"layout", VAL(info->layout)}, {"tier", VAL("online")},
-                    {"stored_bytes", VAL(info->stored_bytes)}));
-    json_t *disks = message_array(object, "disks");
-    if (!disks)
-        return fail_memory();
-    for (const char *const *disk = info->disks; disk && *disk; disk++)
-        if (json_array_append_new(disks, json_string(*disk)) != 0)
-            return fail_memory();
+static status put_descriptor(json_t *object, const struct sheaf_descriptor *descriptor)
+{
+    json_auto_t *shown = json_object();
+
+    TRY(field_put_text(shown, "path", span_of_text(descriptor->path)));
+    TRY(field_put_text(shown, "writer", span_of_text(descriptor->writer)));
+    TRY(MESSAGE_PUT(shown, {"signer", VAL(descriptor->signer)}, {"time", VAL(time_text(descriptor->time).text)}));
+    TRY(put_tags(shown, descriptor->tags));
+    return MESSAGE_PUT(object, {"descriptor", VAL(shown)});
+}
+
+static status put_details(json_t *object, const struct sheaf_info *info, const struct card *card)
+{
+    TRY(MESSAGE_PUT(object, {"layout", VAL(info->layout)}, {"tier", VAL(tier_name(info))}, {"moving", VAL((bool)info->moving)},
+                    {"health", VAL(info->health)}, {"stored_bytes", VAL(info->stored_bytes)}, {"fixed", VAL((bool)info->set_is_fixed)}));
+    TRY(put_words(object, "disks", info->disks));
+    TRY(put_words(object, "holds", info->holders));
+    if (info->retained_until > 0)
+        TRY(MESSAGE_PUT(object, {"retained_until", VAL(time_text(info->retained_until).text)}));
+    if (info->set_retains > 0)
+        TRY(MESSAGE_PUT(object, {"retain", VAL(duration_text(info->set_retains).text)}));
+    if (info->set_cache_bytes > 0)
+        TRY(MESSAGE_PUT(object, {"cache_bytes", VAL(info->set_cache_bytes)}));
+    if (*card->type)
+        TRY(MESSAGE_PUT(object, {"media_type", VAL(card->type)}, {"thumbnail", VAL((bool)(card->thumbnail.length > 0))}));
+    if (card->width > 0)
+        TRY(MESSAGE_PUT(object, {"width", VAL(card->width)}, {"height", VAL(card->height)}));
+    if (!info->address)
+        return OK;
+    TRY(MESSAGE_PUT(object, {"address", VAL(info->address)}));
+    return put_descriptor(object, info->descriptor);
+}
+
+static status print_as_json(const struct sheaf_info *info, const struct card *card)
+{
+    json_auto_t *object = json_object();
+
+    TRY(put_entry(object, info));
+    if (card && info->layout)
+        TRY(put_details(object, info, card));
     return print_json(object);
 }
 
@@ -86,7 +152,7 @@ static int print_entry(void *context, const struct sheaf_info *info)
     const char *slash = info->attributes.type == SHEAF_DIRECTORY ? "/" : "";
 
     if (output_style.json)
-        return print_as_json(info);
+        return print_as_json(info, NULL);
     if (command_has(command, OPTION_LONG))
         print_line("%s %14" PRIu64 " %s %s%s", mode_word(info).text, info->size,
                    time_word(info, false).text, info->name, slash);
@@ -109,13 +175,51 @@ status verb_ls(struct command *command)
     return sheaf_list(command->session, top.name, recursion(command), print_entry, command);
 }
 
+status verb_find(struct command *command)
+{
+    struct operand top;
+
+    TRY(operand_parse(command->operands[0], OPERAND_OBJECT, &top));
+    TRY(command_connect(command));
+    return sheaf_find(command->session, top.name, command->operand_count > 1 ? command->operands[1] : NULL,
+                      command->tags, print_entry, command);
+}
+
 static void free_info(struct sheaf_info **info)
 {
     if (*info)
         sheaf_info_free(*info);
 }
 
-static status print_details(const struct sheaf_info *info)
+static void print_notes(const struct sheaf_info *info, const struct card *card)
+{
+    print_line("health:    %s", info->health);
+    print_line("tier:      %s%s", tier_name(info), !info->moving ? "" : info->tier == SHEAF_ARCHIVED ? ", being staged" : ", being archived");
+    if (*card->type)
+        print_line("content:   %s", card->type);
+    if (card->width > 0)
+        print_line("pixels:    %" PRIu32 " x %" PRIu32, card->width, card->height);
+    for (const char *const *tag = info->tags; *tag; tag++)
+        print_line("tag:       %s", *tag);
+    if (info->address) {
+        print_line("address:   %s", info->address);
+        print_line("signed:    by %s at %s, as %s", info->descriptor->writer, time_text(info->descriptor->time).text, info->descriptor->path);
+    }
+    if (info->retained_until > 0)
+        print_line("retained:  until %s", time_text(info->retained_until).text);
+    for (const char *const *holder = info->holders; *holder; holder++)
+        print_line("held:      by %s", *holder);
+    if (info->attributes.type != SHEAF_DIRECTORY)
+        return;
+    if (info->set_is_fixed)
+        print_line("arrivals:  are fixed content");
+    if (info->set_retains > 0)
+        print_line("arrivals:  are retained for %s", duration_text(info->set_retains).text);
+    if (info->set_cache_bytes > 0)
+        print_line("arrivals:  are archived, and %s stay online", size_text(info->set_cache_bytes).text);
+}
+
+static status print_details(const struct sheaf_info *info, const struct card *card)
 {
     AUTO(buffer_free) struct buffer disks = {0};
 
@@ -135,18 +239,24 @@ static status print_details(const struct sheaf_info *info)
     }
     if (disks.length > 0)
         print_line("disks:    %.*s", (int)disks.length, (const char *)disks.data);
+    if (info->layout)
+        print_notes(info, card);
     return buffer_status(&disks);
 }
 
 status verb_stat(struct command *command)
 {
     AUTO(free_info) struct sheaf_info *info = NULL;
+    AUTO(card_free) struct card card = {0};
     struct operand object;
 
     TRY(operand_parse(command->operands[0], OPERAND_ANY, &object));
     TRY(command_connect(command));
     TRY(sheaf_stat(command->session, object.name, &info));
-    return output_style.json ? print_as_json(info) : print_details(info);
+    /* Its card is shown only to those who may read it. */
+    if (info->has_card && card_fetch(command->session, object.name, &card) != OK)
+        card_free(&card);
+    return output_style.json ? print_as_json(info, &card) : print_details(info, &card);
 }
 
 static status print_doomed(struct command *command, const char *name)

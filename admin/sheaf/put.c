@@ -8,6 +8,8 @@
 #include "admin/tree/draft.h"
 #include "admin/tree/walk.h"
 #include "common/system/file.h"
+#include "admin/media/preview.h"
+#include "libclient/write/upload.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -24,6 +26,7 @@ struct put {
 
     struct sheaf_reservation *reservation;
     struct sheaf_upload *upload;
+    struct previewer previewer;
     struct stock stock;
     struct progress progress;
     uint64_t expected_bytes, files, missed;
@@ -34,6 +37,7 @@ static void put_free(struct put *put)
     if (put->upload)
         sheaf_upload_discard(put->upload);
     sheaf_unreserve(put->reservation);
+    previewer_stop(&put->previewer);
     stock_free(&put->stock);
     interrupt_cuts(-1);
     close_descriptor(&put->fd);
@@ -90,12 +94,17 @@ static status put_file(struct put *put, struct command *command)
     }
 
     TRY(connect_and_reserve(put, command));
-    if (command_has(command, OPTION_OFFSET))
-        return put_at(command, put->fd, put->object.name, put->offset);
+    if (command_has(command, OPTION_OFFSET)) {
+        TRY(put_at(command, put->fd, put->object.name, put->offset));
+        return command->tags[0] ? sheaf_tag(command->session, put->object.name, command->tags, NULL) : OK;
+    }
     start_progress(put);
-    TRY(sheaf_upload_file(command->session, put->object.name, &attributes, put->fd,
+    AUTO(card_free) struct card card = {0};
+    if (regular)
+        previewer_look(&put->previewer, put->fd, "", &card);
+    TRY(upload_file(command->session, put->object.name, &attributes, put->fd,
                           command_has(command, OPTION_RESUME) ? SHEAF_RESUME : 0, on_progress,
-                          &put->progress));
+                          &put->progress, (struct file_notes){command->tags, &card}));
     put->files++;
     return conclude(put);
 }
@@ -145,6 +154,7 @@ static status store_file(struct put *put, const struct walk_entry *entry)
         return leave_out(put, entry, "it was replaced while the tree was being read");
     struct sheaf_attributes attributes = attributes_of(&facts);
     put->files++;
+    previewer_look(&put->previewer, fd, entry->path, &put->upload->card);
     return sheaf_upload_fd(put->upload, entry->path, &attributes, fd);
 }
 
@@ -201,6 +211,7 @@ static status put_tree(struct put *put, struct command *command)
     TRY(tree_walk(put->fd, &(struct walker){measure, NULL, put, longest}));
     start_progress(put);
     TRY(sheaf_upload_begin(command->session, put->object.name, put->expected_bytes, &put->upload));
+    TRY(sheaf_upload_tag(put->upload, command->tags));
     sheaf_upload_watch(put->upload, on_progress, &put->progress);
     TRY(store_directory(put, "", &put->facts));
     TRY(tree_walk(put->fd, &(struct walker){store, on_miss, put, longest}));
@@ -210,9 +221,10 @@ static status put_tree(struct put *put, struct command *command)
 
 status verb_put(struct command *command)
 {
-    AUTO(put_free) struct put put = {.source = command->operands[0], .fd = -1};
+    AUTO(put_free) struct put put = {.source = command->operands[0], .fd = -1, .previewer = PREVIEWER_NONE};
     bool piped = strcmp(put.source, "-") == 0;
 
+    put.previewer.wanted = !command_has(command, OPTION_NO_PREVIEW);
     TRY(command_rate(command, OPTION_RESERVE, &put.rate));
     TRY(command_size(command, OPTION_OFFSET, &put.offset));
     if (command_has(command, OPTION_OFFSET) &&

@@ -59,7 +59,7 @@ static status begin_decoding(struct import *import, struct picture_header *heade
     if (pipe2(ends, O_CLOEXEC) != 0)
         return fail(FAILED, "cannot make a pipe: %m");
     import->rows = ends[0];
-    status started = helper_start(&import->helper, NULL, file, ends[1]);
+    status started = helper_start(&import->helper, "decode", NULL, file, ends[1]);
     close_descriptor(&ends[1]);
     TRY(started);
     TRY(take(import, header, sizeof *header));
@@ -236,7 +236,7 @@ static status make_picture(struct sheaf_tiles *tiles, const struct sheaf_region 
     TRY(file_write_at(pixels, SPAN_OF(header), -1));
     TRY(fetch_region(tiles, *region, pixels));
     bool needs_big_tiff = format->of_anything && size > INT32_MAX;
-    TRY(helper_start(&helper, needs_big_tiff ? ".tif[bigtiff]" : format->options, pixels, picture));
+    TRY(helper_start(&helper, "encode", needs_big_tiff ? ".tif[bigtiff]" : format->options, pixels, picture));
     return helper_finish(&helper);
 }
 

@@ -15,6 +15,18 @@ MUST_USE status verb_rekey(struct command *command);
 MUST_USE status verb_put(struct command *command);
 MUST_USE status verb_get(struct command *command);
 
+/* catalogue.c */
+MUST_USE status verb_tag(struct command *command);
+MUST_USE status verb_untag(struct command *command);
+MUST_USE status verb_archive(struct command *command);
+MUST_USE status verb_stage(struct command *command);
+MUST_USE status verb_cache(struct command *command);
+MUST_USE status verb_retain(struct command *command);
+MUST_USE status verb_hold(struct command *command);
+MUST_USE status verb_release(struct command *command);
+/* A size, or "none" for 0. */
+MUST_USE status cache_size_parse(const char *text, uint64_t *bytes);
+
 /* edits.c */
 MUST_USE status verb_truncate(struct command *command);
 MUST_USE status verb_compact(struct command *command);
@@ -35,6 +47,7 @@ MUST_USE status verb_frames_info(struct command *command);
 
 /* objects.c */
 MUST_USE status verb_ls(struct command *command);
+MUST_USE status verb_find(struct command *command);
 MUST_USE status verb_stat(struct command *command);
 MUST_USE status verb_rm(struct command *command);
 MUST_USE status verb_mv(struct command *command);

@@ -1,6 +1,7 @@
 /* sheaf-tiler(1): all that touches an image file, in a process with no key, file or network. */
-#include "admin/media/helper.h"
+#include "admin/media/preview.h"
 #include "common/system/file.h"
+#include "common/system/handover.h"
 #include "security/sandbox.h"
 
 #include <stdio.h>
@@ -26,8 +27,15 @@ static const struct {
     {SHEAF_CMYK, VIPS_INTERPRETATION_CMYK, VIPS_INTERPRETATION_CMYK},
 };
 
+enum { THUMBNAIL_SIDE = 192 };
+
 static const char *const loaders[] = {"VipsForeignLoadJpeg", "VipsForeignLoadPng",
                                       "VipsForeignLoadTiff", "VipsForeignLoadWebp"};
+
+static void unref(void *object)
+{
+    g_clear_object((GObject **)object);
+}
 
 static status fail_as_vips(status code)
 {
@@ -71,16 +79,8 @@ static int send_rows(VipsRegion *region, VipsRect *area, void *unused)
     return 0;
 }
 
-/* In one pass from top to bottom, so the image need not fit in memory. */
-static status decode(void)
+static status load(VipsSource *source, VipsImage **image)
 {
-    VipsSource *source = vips_source_new_from_descriptor(STDIN_FILENO);
-    struct picture_header header;
-    VipsImage *image;
-
-    vips_operation_block_set("VipsForeignLoad", TRUE);
-    for (size_t i = 0; i < COUNT_OF(loaders); i++)
-        vips_operation_block_set(loaders[i], FALSE);
     const char *loader = source ? vips_foreign_find_load_source(source) : NULL;
     bool known = false;
     for (size_t i = 0; loader && i < COUNT_OF(loaders); i++)
@@ -91,13 +91,76 @@ static status decode(void)
     /* libjpeg only warns of corrupt data, and makes pixels up. */
     VipsFailOn fail_on =
         g_str_has_prefix(loader, "VipsForeignLoadJpeg") ? VIPS_FAIL_ON_WARNING : VIPS_FAIL_ON_ERROR;
-    VipsImage *loaded = vips_image_new_from_source(source, "", "access", VIPS_ACCESS_SEQUENTIAL,
-                                                   "fail_on", fail_on, NULL);
-    if (!loaded || vips_image_decode(loaded, &image) != 0)
+    *image = vips_image_new_from_source(source, "", "access", VIPS_ACCESS_SEQUENTIAL, "fail_on", fail_on, NULL);
+    return *image ? OK : fail_as_vips(INVALID);
+}
+
+/* In one pass from top to bottom, so the image need not fit in memory. */
+static status decode(void)
+{
+    struct picture_header header;
+    VipsImage *loaded;
+    VipsImage *image;
+
+    TRY(load(vips_source_new_from_descriptor(STDIN_FILENO), &loaded));
+    if (vips_image_decode(loaded, &image) != 0)
         return fail_as_vips(INVALID);
     TRY(describe(image, &header));
     TRY(file_write_at(STDOUT_FILENO, SPAN_OF(header), -1));
     return vips_sink_disc(image, send_rows, NULL) == 0 ? OK : fail_as_vips(INVALID);
+}
+
+static void make_thumbnail(VipsSource *source, struct preview *preview)
+{
+    AUTO(unref) VipsImage *small = NULL;
+    AUTO(unref) VipsImage *pixels = NULL;
+    AUTO(unref) VipsImage *plain = NULL;
+
+    if (vips_thumbnail_source(source, &small, THUMBNAIL_SIDE, "size", VIPS_SIZE_DOWN, NULL) != 0 ||
+        vips_colourspace(small, &plain, VIPS_INTERPRETATION_sRGB, NULL) != 0 || !(pixels = vips_image_copy_memory(plain)))
+        return;
+    VipsArrayDouble *white = vips_array_double_newv(1, 255.0);
+    for (int quality = 75; quality > 0 && preview->length == 0; quality -= 35) {
+        g_autofree void *jpeg = NULL;
+        size_t length;
+        if (vips_jpegsave_buffer(pixels, &jpeg, &length, "Q", quality, "strip", TRUE, "optimize_coding", TRUE, "background", white, NULL) == 0 &&
+            length <= sizeof preview->jpeg) {
+            memcpy(preview->jpeg, jpeg, length);
+            preview->length = (uint32_t)length;
+        }
+    }
+    vips_area_unref(VIPS_AREA(white));
+}
+
+static void look_at(int fd, struct preview *preview)
+{
+    AUTO(unref) VipsSource *source = vips_source_new_from_descriptor(fd);
+    AUTO(unref) VipsImage *image = NULL;
+    struct stat facts;
+
+    if (fstat(fd, &facts) != 0 || load(source, &image) != OK)
+        return;
+    bool turned = vips_image_get_orientation_swap(image);
+    preview->width = (uint32_t)(turned ? image->Ysize : image->Xsize);
+    preview->height = (uint32_t)(turned ? image->Xsize : image->Ysize);
+    if (facts.st_size <= PREVIEW_BYTES_MAX && (uint64_t)preview->width * preview->height <= PREVIEW_PIXELS_MAX)
+        make_thumbnail(source, preview);
+}
+
+/* Answers for each file that it is handed, until sheaf hangs up. */
+static status preview_all(void)
+{
+    vips_cache_set_max(0);
+    vips_concurrency_set(1);
+    for (;;) {
+        AUTO(close_descriptor) int fd = -1;
+        struct preview preview = {PICTURE_VERSION};
+        char question;
+        TRY(handover_receive(STDIN_FILENO, &question, sizeof question, &fd));
+        look_at(fd, &preview);
+        vips_error_clear();
+        TRY(handover_send(STDOUT_FILENO, SPAN_OF(preview), -1));
+    }
 }
 
 static status encode(const char *suffix)
@@ -136,18 +199,22 @@ static status run(int argc, char **argv)
 {
     struct sandbox sandbox = {-1, .offline = true};
     bool decodes = argc == 2 && strcmp(argv[1], "decode") == 0;
+    bool previews = argc == 2 && strcmp(argv[1], "preview") == 0;
 
-    if (!decodes && (argc != 3 || strcmp(argv[1], "encode") != 0))
+    if (!decodes && !previews && (argc != 3 || strcmp(argv[1], "encode") != 0))
         return fail(INVALID, "sheaf-tiler is a helper of \"sheaf tiles\"; see sheaf-tiler(1)");
     TRY(sandbox_drop_privilege("", "/"));
     TRY(sandbox_enter(&sandbox));
     g_log_set_default_handler(stay_silent, NULL);
     if (VIPS_INIT(argv[0]) != 0)
         return fail_as_vips(FAILED);
-    return decodes ? decode() : encode(argv[2]);
+    vips_operation_block_set("VipsForeignLoad", TRUE);
+    for (size_t i = 0; i < COUNT_OF(loaders); i++)
+        vips_operation_block_set(loaders[i], FALSE);
+    return previews ? preview_all() : decodes ? decode() : encode(argv[2]);
 }
 
-/* It ends with its one image, so nothing is freed, and libvips' threads are not waited for. */
+/* It ends with its work, so little is freed, and libvips' threads are not waited for. */
 int main(int argc, char **argv)
 {
     status result = run(argc, argv);

@@ -11,6 +11,7 @@ enum {
     PLAN_SEGMENTS_MAX = 32,
     PLAN_EXTENTS_MAX = 2048,
     PLAN_SERVERS_MAX = 1024,
+    CARD_SIZE_MAX = 16 << 10, /* sealed */
     PATCH_RANGES_MAX = 2048,  /* in one commit of changes in place */
     GROUP_RANGES_MAX = 64,    /* that are leased at once */
     HELD_RANGES_MAX = 1024,   /* that one handle has leased or locked */
@@ -36,6 +37,9 @@ struct entry {
     uint64_t revision; /* rises with each change in place; 0 before the first */
     uint64_t bytes;    /* that are stored: its size less its holes */
 };
+
+/* In milliseconds: a thousand years. */
+#define RETAIN_MAX ((int64_t)365250 * 24 * 3600 * 1000)
 
 /* No byte of an object lies at or beyond this. */
 #define OFFSET_END ((uint64_t)INT64_MAX)

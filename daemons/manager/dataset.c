@@ -1,16 +1,20 @@
 /* Loading data sets and their keys. */
 #include "daemons/manager/dataset.h"
 
+#include "daemons/manager/catalog/notes.h"
+
+#include <errno.h>
+
 status dataset_load(struct call *call, const struct id *id, struct dataset *set)
 {
     set->id = *id;
     return OR_ELSE(DB_ROW(call->db,
                           SQL("SELECT tenant, name, owner, data_lanes, parity_lanes, block_size,"
-                              " epoch, custody, generation FROM dataset WHERE id = ?1",
+                              " epoch, custody, generation, fixed, retain, cache FROM dataset WHERE id = ?1",
                               VAL_RAW(set->id)),
                           INTO_TEXT(set->tenant), INTO_TEXT(set->name), INTO_TEXT(set->owner),
                           INTO(set->layout.data), INTO(set->layout.parity), INTO(set->block_size),
-                          INTO(set->epoch), INTO(set->custody), INTO_RAW(set->generation)),
+                          INTO(set->epoch), INTO(set->custody), INTO_RAW(set->generation), INTO(set->fixed), INTO(set->retain), INTO(set->cache)),
                    NOT_FOUND, "the data set has been removed");
 }
 
@@ -66,7 +70,20 @@ status dataset_find(struct call *call, const struct dataset *set, const char *pa
                    dataset_name(set, path).text);
 }
 
-status dataset_add_key(struct call *call, const struct dataset *set)
+status dataset_put_node(struct call *call, const struct dataset *set, const struct node *node, json_t *message)
+{
+    TRY(entry_put(message, node->path, &node->entry));
+    if (node->attested)
+        TRY(MESSAGE_PUT(message, {"attestation", VAL_RAW(node->attestation)}));
+    return set->fixed ? address_put(call->db, node->entry.version, message) : OK;
+}
+
+status dataset_require_changeable(const struct dataset *set)
+{
+    return set->fixed ? fail_as(CONFLICT, EPERM, "%s/%s is fixed: its objects are stored whole, and never change", set->tenant, set->name) : OK;
+}
+
+status dataset_add_key(struct call *call, const struct dataset *set, uint32_t epoch)
 {
     AUTO(identity_free) struct identity *key = NULL;
     AUTO(buffer_free) struct buffer wrapped = {0};
@@ -75,7 +92,7 @@ status dataset_add_key(struct call *call, const struct dataset *set)
     TRY(keyring_wrap(call->manager->keyring, &set->id, SPAN_OF(*identity_seed(key)), &wrapped));
     return db_run(call->db,
                   SQL("INSERT INTO set_key VALUES (?1, ?2, ?3, ?4)", VAL_RAW(set->id),
-                      VAL(set->epoch), VAL_RAW(*identity_public(key)), VAL(buffer_span(&wrapped))));
+                      VAL(epoch), VAL_RAW(*identity_public(key)), VAL(buffer_span(&wrapped))));
 }
 
 status dataset_public_key(struct call *call, const struct dataset *set, uint32_t epoch,
@@ -87,20 +104,28 @@ status dataset_public_key(struct call *call, const struct dataset *set, uint32_t
                   INTO_RAW(*key));
 }
 
-status dataset_private_key(struct call *call, const struct dataset *set, uint32_t epoch,
-                           const struct identity **key)
+static status unwrap_seed(struct call *call, const struct dataset *set, uint32_t epoch, struct buffer *seed)
 {
     AUTO(buffer_free) struct buffer wrapped = {0};
-    AUTO(buffer_free) struct buffer seed = {0};
-    struct identity **latest = &call->manager->set_key;
 
     TRY(DB_ROW(call->db,
                SQL("SELECT wrapped FROM set_key WHERE dataset = ?1 AND epoch = ?2",
                    VAL_RAW(set->id), VAL(epoch)),
                INTO(wrapped)));
-    if (keyring_unwrap(call->manager->keyring, &set->id, buffer_span(&wrapped), &seed) != OK ||
-        seed.length != sizeof(struct secret))
+    if (keyring_unwrap(call->manager->keyring, &set->id, buffer_span(&wrapped), seed) != OK ||
+        seed->length != sizeof(struct secret))
         return fail(FAILED, "cannot unwrap the data set's key: %s", error_text());
+    return OK;
+}
+
+
+status dataset_private_key(struct call *call, const struct dataset *set, uint32_t epoch,
+                           const struct identity **key)
+{
+    AUTO(buffer_free) struct buffer seed = {0};
+    struct identity **latest = &call->manager->set_key;
+
+    TRY(unwrap_seed(call, set, epoch, &seed));
     if (!*latest || !secret_equal(identity_seed(*latest), seed.data, seed.length)) {
         identity_free(latest);
         TRY(identity_from_seed((const struct secret *)seed.data, latest));
@@ -133,4 +158,16 @@ status dataset_take_attestation(struct call *call, const struct dataset *set, co
         return fail(DENIED, "%s is not signed by one of the data set's writers", node->path);
     node->epoch = MIN(node->epoch, attestation.epoch);
     return OK;
+}
+
+status dataset_put_content_key(struct call *call, const struct dataset *set)
+{
+    AUTO(buffer_free) struct buffer key = {0};
+    AUTO(buffer_free) struct buffer sealed = {0};
+
+    if (!set->fixed || set->custody > 0)
+        return OK;
+    TRY(unwrap_seed(call, set, EPOCH_OF_CONTENT, &key));
+    TRY(box_seal(&sealed, &call->session->box, CONTENT_KEY_LABEL, SPAN_OF(set->id), buffer_span(&key)));
+    return MESSAGE_PUT(call->reply, {"content_key", VAL(buffer_span(&sealed))});
 }

@@ -17,6 +17,7 @@
 #include "daemons/manager/transfer/reclaim.h"
 #include "policy/zone.h"
 #include "security/sandbox.h"
+#include "daemons/manager/archive/archivist.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -196,7 +197,7 @@ static status serve(struct manager *manager, const char *config_path, int listen
         if (signal == SIGNAL_STOP)
             return OK;
         if (signal == SIGNAL_RELOAD && reload(manager, config_path) == OK)
-            log_event("reloaded the config; its addresses, state and user take a restart");
+            log_event("reloaded the config; its addresses, state, archive and user take a restart");
         else if (signal == SIGNAL_RELOAD)
             log_event("keeping the old config: %s", error_text());
         if (ready > 0 && watched[0].revents)
@@ -297,6 +298,7 @@ static void manager_close(struct manager *manager)
     db_close(&manager->db);
     endpoint_free(&manager->endpoint);
     keyring_free(&manager->keyring);
+    courier_stop(&manager->courier);
     close_descriptor(&manager->stop_fd);
 }
 
@@ -305,12 +307,13 @@ status manager_run(const char *config_path)
     AUTO(close_descriptor) int state_lock = -1;
     AUTO(close_descriptor) int signal_fd = -1;
     AUTO(manager_close)
-    struct manager manager = {.stop_fd = -1,
+    struct manager manager = {.stop_fd = -1, .courier = COURIER_NONE,
                               .started = clock_steady(),
                               .lock = PTHREAD_MUTEX_INITIALIZER,
                               .changed = PTHREAD_COND_INITIALIZER,
                               .chores = PTHREAD_COND_INITIALIZER};
     AUTO(mender_stop) struct mender *mender = NULL;
+    AUTO(archivist_stop) struct archivist *archivist = NULL;
     AUTO(close_descriptor) int listener = -1;
     AUTO(monitor_close) struct monitor *monitor = NULL;
 
@@ -323,9 +326,11 @@ status manager_run(const char *config_path)
     TRY(net_listen(manager.settings.listen, &listener));
     TRY(monitor_open(manager.settings.metrics, &monitor));
     TRY(sandbox_drop_privilege(manager.settings.user, manager.settings.state));
+    TRY(courier_start(&manager.settings.archive, &manager.courier));
     TRY(open_state(&manager));
     TRY(confine(&manager, config_path));
     TRY(mender_start(&manager, &mender));
+    TRY(archivist_start(mender, &archivist));
     TRY(monitor_start(monitor, manager_probes, &manager));
 
     log_event("serving on %s", manager.settings.listen);

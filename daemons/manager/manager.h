@@ -13,6 +13,7 @@
 #include "security/channel/channel.h"
 #include "security/statement/checkpoint.h"
 #include "security/statement/grant.h"
+#include "daemons/manager/archive/courier.h"
 
 #include <stdatomic.h>
 #include <sys/queue.h>
@@ -90,6 +91,7 @@ struct manager {
     int stop_fd; /* readable once the manager is stopping */
     int64_t started;
     struct tally tally;
+    struct courier courier; /* the archivist's alone */
 
     pthread_mutex_t lock;
     pthread_cond_t changed;           /* a session has ended, or a disk server was heard */

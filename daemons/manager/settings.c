@@ -5,6 +5,7 @@
 #include "common/system/clock.h"
 #include "daemons/manager/catalog/db.h"
 #include "security/setting.h"
+#include "common/format/entry.h"
 
 static status read_lifetime(const struct config *value, void *out)
 {
@@ -29,6 +30,44 @@ static status read_x509(const struct config *value, void *out)
                        {"crl", AS_PATH(x509->crls)});
 }
 
+static status read_word(const struct config *value, void *out)
+{
+    struct archive_command *command = out;
+
+    if (command->count == COMMAND_WORDS_MAX)
+        return config_fail(value, "a command has at most %d words", COMMAND_WORDS_MAX);
+    char(*word)[COMMAND_WORD_SIZE] = &command->words[command->count++];
+    return config_get(value, AS_TEXT(*word));
+}
+
+static status read_command(const struct config *value, void *out)
+{
+    const struct archive_command *command = out;
+
+    TRY(config_each(value, read_word, out));
+    for (size_t i = 1; i < command->count; i++) {
+        if (strstr(command->words[i], "{}"))
+            return OK;
+    }
+    return config_fail(value, "a command is a list of words, and one of its arguments has {} for the file's name");
+}
+
+static status read_archive(const struct config *value, void *out)
+{
+    struct archive_settings *archive = out;
+    struct archive_command *commands = archive->commands;
+
+    archive->configured = true;
+    archive->timeout = (int64_t)60 * MINUTE;
+    TRY(CONFIG_READ(value, {"directory", AS_PATH(archive->directory)}, {"put", AS(read_command, commands[ARCHIVE_PUT])},
+                    {"get", AS(read_command, commands[ARCHIVE_GET])}, {"remove", AS(read_command, commands[ARCHIVE_REMOVE])},
+                    {"timeout", AS_DURATION(archive->timeout)}, {"labels", AS(labels_read, archive->labels)}));
+    int given = (commands[ARCHIVE_PUT].count > 0) + (commands[ARCHIVE_GET].count > 0) + (commands[ARCHIVE_REMOVE].count > 0);
+    if (given != (*archive->directory ? 0 : 3))
+        return config_fail(value, "give either \"directory\", or all of \"put\", \"get\" and \"remove\"");
+    return archive->timeout >= SECOND && archive->timeout < RETAIN_MAX ? OK : config_fail(value, "the timeout is at least 1s, and not ages");
+}
+
 status settings_load(const char *path, struct settings *settings)
 {
     AUTO(config_free) struct config file = {0};
@@ -45,6 +84,7 @@ status settings_load(const char *path, struct settings *settings)
         {"catalog", AS_TEXT(settings->catalog), NOT_EMPTY}, {"user", AS_TEXT(settings->user)},
         {"kerberos", AS(read_kerberos, settings->kerberos)},
         {"x509", AS(read_x509, settings->x509)},
+        {"archive", AS(read_archive, settings->archive)},
         {"repair_after", AS_DURATION(settings->repair_after)},
         {"scrub_every", AS_DURATION(settings->scrub_every)},
         {"token_lifetime", AS(read_lifetime, settings->token_lifetime)}));

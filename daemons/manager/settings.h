@@ -5,8 +5,23 @@
 #include "common/system/net.h"
 #include "security/login/kerberos.h"
 #include "security/login/x509.h"
+#include "policy/labels.h"
 
 #include <limits.h>
+
+enum archive_verb { ARCHIVE_PUT, ARCHIVE_GET, ARCHIVE_REMOVE };
+enum { COMMAND_WORDS_MAX = 24, COMMAND_WORD_SIZE = 512 };
+
+struct archive_settings {
+    bool configured;
+    char directory[PATH_MAX]; /* or else: */
+    struct archive_command {
+        char words[COMMAND_WORDS_MAX][COMMAND_WORD_SIZE];
+        size_t count;
+    } commands[ARCHIVE_REMOVE + 1];
+    int64_t timeout;
+    struct labels labels;
+};
 
 struct settings {
     char listen[ADDRESS_SIZE];
@@ -22,6 +37,7 @@ struct settings {
     struct x509_settings {
         char authorities[PATH_MAX], crls[PATH_MAX];
     } x509;
+    struct archive_settings archive;
 
     char catalog[PATH_MAX]; /* a PostgreSQL URL, or else `catalog_file` */
 

@@ -116,7 +116,7 @@ int sheaf_tiles_store(struct sheaf *session, const char *name, const struct shea
     if (!pixels)
         return fail_memory();
     TRY(sheaf_writer_new(session, name, place_tile, &storing, &writer));
-    writer_describe(writer, &description);
+    writer_describe(writer, &description, image);
     storing.writer = writer;
     storing.pixels = pixels;
     for (; storing.tile.level < sheaf_image_levels(image); storing.tile.level++) {

@@ -2,6 +2,9 @@
 #include "libclient/blocks/writer.h"
 
 #include "libclient/write/upload.h"
+#include "common/base/text.h"
+
+#include <errno.h>
 
 struct sheaf_writer {
     struct sheaf_upload *upload;
@@ -69,6 +72,7 @@ int sheaf_writer_new(struct sheaf *session, const char *name, sheaf_placer *plac
     TRY(MESSAGE_PUT(request, {"bytes", VAL(0)}, {"blocks", VAL((bool)true)}));
     TRY(upload_open(session, name, request, &reply, &made->upload));
     TRY(take_stripe(made, reply));
+    TEXT_COPY(made->upload->card.type, TYPE_OF_BLOCKS);
     TRY(upload_begin_object(made->upload, "", &attributes));
     *writer = TAKE(made);
     return OK;
@@ -79,8 +83,13 @@ const struct sheaf_server *sheaf_writer_server(const struct sheaf_writer *writer
     return index < writer->server_count ? &writer->servers[index] : NULL;
 }
 
-void writer_describe(struct sheaf_writer *writer, const struct description *description)
+void writer_describe(struct sheaf_writer *writer, const struct description *description, const struct sheaf_image *image)
 {
+    struct card *card = &writer->upload->card;
+
+    TEXT_COPY(card->type, TYPE_OF_TILES);
+    card->width = image->width;
+    card->height = image->height;
     writer->description = *description;
 }
 
@@ -102,7 +111,7 @@ int sheaf_writer_add(struct sheaf_writer *writer, const void *bytes, size_t leng
 
     TRY(ARRAY_GROW(writer->entries, writer->count));
     writer->entries[writer->count++] =
-        (struct index_entry){upload->current->entry.size, (uint32_t)length, time};
+        (struct index_entry){upload_position(upload), (uint32_t)length, time};
     TRY(upload_outcome(upload, upload_tend(upload, 0)));
     return upload_outcome(upload, upload_append_block(upload, (struct span){bytes, length},
                                                       writer->place ? (uint8_t)(server + 1) : 0));
@@ -114,7 +123,7 @@ static status add_record(struct sheaf_writer *writer, bool finished)
     AUTO(buffer_free) struct buffer record = {0};
     struct index_footer footer = {finished, .count = writer->count,
                                   .description = writer->description,
-                                  .start = writer->upload->current->entry.size};
+                                  .start = upload_position(writer->upload)};
     size_t kept = finished ? 0 : writer->record_count;
 
     while (kept > 0 && writer->records[kept - 1].count - writer->records[kept - 1].first <=
@@ -129,7 +138,7 @@ static status add_record(struct sheaf_writer *writer, bool finished)
     TRY(upload_append_block(writer->upload, buffer_span(&record), 0));
     writer->records[kept].first = footer.first;
     writer->records[kept].count = footer.count;
-    writer->records[kept].end = writer->upload->current->entry.size;
+    writer->records[kept].end = upload_position(writer->upload);
     writer->record_count = kept + 1;
     writer->upload->current->entry.seconds = clock_wall() / SECOND;
     return OK;
@@ -140,6 +149,8 @@ int sheaf_writer_publish(struct sheaf_writer *writer)
     struct sheaf_upload *upload = writer->upload;
 
     TRY(error_raise(&upload->failure));
+    if (upload->chunker)
+        return fail_as(CONFLICT, EPERM, "fixed content can be read only once it is finished");
     if (writer->record_count > 0 &&
         writer->records[writer->record_count - 1].count == writer->count)
         return OK;

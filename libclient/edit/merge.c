@@ -104,6 +104,7 @@ static status copy_window(struct editor *editor, uint64_t from)
             TRY(flush_send(editor, from, slice.bytes));
         if (editor->sent.count >= CHANGES_MAX || (slice.last && editor->sent.count > 0)) {
             json_auto_t *request = json_object();
+            TRY(MESSAGE_PUT(request, {"merging", VAL((bool)true)}));
             TRY(flush_commit(editor, request));
         }
     }

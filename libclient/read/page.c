@@ -2,6 +2,9 @@
 #include "libclient/read/page.h"
 
 #include "libclient/read/unlock.h"
+#include "libclient/read/proof.h"
+
+enum { STAGING_PAUSE_FIRST = 10, STAGING_PAUSE_LONGEST = 500 };
 
 /* The manager verifies the segment itself, so a report blames nobody. */
 static void report_damage(const struct page *page)
@@ -38,6 +41,7 @@ void page_release(struct page **page)
         free(object->extents);
         free(object->path);
     }
+    WIPE(held->content_key);
     free(held->objects);
     json_decref(held->cursor);
     report_damage(held);
@@ -68,7 +72,7 @@ static status take_extents(struct page *page, const json_t *message, struct unlo
     json_t *extents;
     uint64_t end = 0;
 
-    TRY(MESSAGE_GET(message, {"planned", INTO(object->planned)}));
+    TRY(MESSAGE_GET(message, {"planned", INTO(object->planned)}, {"staging", INTO(object->staging), OPTIONAL}));
     TRY(message_list(message, "extents", PLAN_EXTENTS_MAX, &extents));
     if (json_array_size(extents) == 0)
         return OK;
@@ -79,6 +83,7 @@ static status take_extents(struct page *page, const json_t *message, struct unlo
     for (size_t i = 0; i < object->extent_count; i++) {
         struct extent *extent = &object->extents[i];
         TRY(take_extent(page, json_array_get(extents, i), extent));
+        extent->content_key = object->fixed ? &page->content_key : NULL;
         TRY(unlock_extent(unlocker, json_array_get(extents, i), object, extent));
         if (extent->start < end)
             return fail(INVALID, "extents overlap");
@@ -90,11 +95,26 @@ static status take_extents(struct page *page, const json_t *message, struct unlo
 /* What a reply must be about. */
 struct subject {
     const struct object_name *set;
-    const char *path;
+    const char *path; /* NULL if it is asked for by its address */
     bool tree;
     uint64_t from;
     const struct page_object *known; /* from an earlier page */
+    const struct digest *address;
 };
+
+/* What it is, without any plan of it. */
+static struct page_object identity_of(const struct page_object *object)
+{
+    return (struct page_object){.entry = object->entry, .attested = object->attested, .attestation = object->attestation,
+                                .fixed = object->fixed, .address = object->address};
+}
+
+static bool is_asked_for(const struct subject *subject, const struct page_object *object)
+{
+    if (!subject->path)
+        return object->fixed && SAME(object->address, *subject->address);
+    return subject->tree ? path_covers(subject->path, object->path) : strcmp(subject->path, object->path) == 0;
+}
 
 static status take_object(const json_t *message, const struct subject *subject,
                           struct unlocker *unlocker, struct page_object *object)
@@ -103,8 +123,7 @@ static status take_object(const json_t *message, const struct subject *subject,
     char path[PATH_SIZE];
 
     if (known)
-        *object = (struct page_object){
-            .entry = known->entry, .attested = known->attested, .attestation = known->attestation};
+        *object = identity_of(known);
     else
         TRY(entry_get(message, path, &object->entry));
     object->from = subject->from;
@@ -113,12 +132,13 @@ static status take_object(const json_t *message, const struct subject *subject,
     object->path = strdup(known ? subject->path : path);
     if (!object->path)
         return fail_memory();
-    if (subject->tree ? !path_covers(subject->path, object->path)
-                      : strcmp(subject->path, object->path) != 0)
+    if (!known)
+        TRY(unlock_object(unlocker->custody, message, object));
+    if (!is_asked_for(subject, object))
         return fail(INVALID, "it names an object that was not asked for");
     if (known && known->attested != (unlocker->custody != NULL))
         return fail(INVALID, "it has changed its mind about who holds the keys");
-    return known ? OK : unlock_object(unlocker->custody, message, object);
+    return OK;
 }
 
 static status decode(struct page *page, const json_t *reply, const struct subject *subject)
@@ -126,9 +146,13 @@ static status decode(struct page *page, const json_t *reply, const struct subjec
     AUTO(unlocker_close) struct unlocker unlocker = {0};
     struct sheaf *session = page->lease->session;
     json_t *objects;
+    struct id set;
+    bool fixed;
 
     TRY(plan_decode(reply, &session->keeper.renewer, &page->plan));
     TRY(unlocker_open(&unlocker, session, subject->set, &page->lease->id, reply));
+    TRY(content_key_find(session, unlocker.custody, reply, &page->content_key, &fixed));
+    TRY(MESSAGE_GET(reply, {"id", INTO_RAW(set)}));
     TRY(message_list(reply, "objects", subject->tree ? PAGE_ENTRIES_MAX : 1, &objects));
 
     size_t count = subject->tree ? json_array_size(objects) : 1;
@@ -140,6 +164,8 @@ static status decode(struct page *page, const json_t *reply, const struct subjec
     for (size_t i = 0; i < count; i++) {
         TRY(take_object(json_array_get(objects, i), subject, &unlocker, &page->objects[i]));
         TRY(take_extents(page, json_array_get(objects, i), &unlocker, &page->objects[i]));
+        if (page->objects[i].fixed)
+            TRY(proof_check(&set, json_array_get(objects, i), &page->objects[i]));
     }
     return OK;
 }
@@ -184,6 +210,17 @@ status page_of_object(struct sheaf *session, const struct object_name *name, uin
     return open_page(session, request, &(struct subject){name, name->path, false, from}, page);
 }
 
+status page_of_address(struct sheaf *session, const struct object_name *set, const struct digest *address,
+                       uint64_t after, struct wanted range, struct page **page)
+{
+    json_auto_t *request = NULL;
+
+    TRY(request_about(set, &request));
+    TRY(MESSAGE_PUT(request, {"path", VAL_PATH("")}, {"address", VAL_RAW(*address)}, {"after", VAL(after)},
+                    {"from", VAL(range.from)}, {"to", VAL(range.to)}));
+    return open_page(session, request, &(struct subject){set, .from = range.from, .address = address}, page);
+}
+
 status page_of_tree(struct sheaf *session, const struct object_name *name, json_t *cursor,
                     struct page **page)
 {
@@ -211,32 +248,49 @@ status page_of_nothing(struct lease *lease, const struct page_object *object, st
     *made = (struct page){1, lease, .objects = malloc(sizeof *object)};
     if (!made->objects)
         return fail_memory();
-    made->objects[made->object_count++] =
-        (struct page_object){strdup(object->path), object->entry, .attested = object->attested,
-                             .attestation = object->attestation};
+    made->objects[made->object_count++] = identity_of(object);
+    made->objects->path = strdup(object->path);
     if (!made->objects->path)
         return fail_memory();
     *page = TAKE(made);
     return OK;
 }
 
+static status ask_for_more(const struct object_name *set, struct lease *lease, const struct page_object *object,
+                           struct wanted range, bool waited, struct page **page)
+{
+    json_auto_t *reply = NULL;
+
+    status asked = SESSION_ASK(lease->session, "read.more", &reply, {"lease", VAL_RAW(lease->id)},
+                               {"path", VAL_PATH(object->path)}, {"from", VAL(range.from)}, {"to", VAL(range.to)},
+                               {"around", VAL(range.around)}, {"waited", VAL(waited)});
+    if (asked != OK && waited)
+        return fail(asked, "cannot stage %s/%s/%s: %s", set->tenant, set->set, object->path, error_text());
+    TRY(asked);
+    lease->references++;
+    return make_page(lease, reply, &(struct subject){set, object->path, false, range.from, object}, page);
+}
+
 status page_of_more(const struct object_name *set, const struct page *earlier,
                     const struct page_object *object, struct wanted range, struct page **page)
 {
-    AUTO(page_release) struct page *made = NULL;
-    json_auto_t *reply = NULL;
-    struct lease *lease = earlier->lease;
+    struct sheaf *session = earlier->lease->session;
+    char name[OBJECT_NAME_SIZE];
 
-    TRY(SESSION_ASK(lease->session, "read.more", &reply, {"lease", VAL_RAW(lease->id)},
-                    {"path", VAL_PATH(object->path)}, {"from", VAL(range.from)},
-                    {"to", VAL(range.to)}, {"around", VAL(range.around)}));
-    lease->references++;
-    TRY(make_page(lease, reply, &(struct subject){set, object->path, false, range.from, object},
-                  &made));
-    if (made->objects->planned <= range.from)
-        return fail(FAILED, "the manager's plan covers nothing");
-    *page = TAKE(made);
-    return OK;
+    for (int64_t pause = 0;; pause = MIN(pause + pause / 4 + STAGING_PAUSE_FIRST, (int64_t)STAGING_PAUSE_LONGEST)) {
+        AUTO(page_release) struct page *made = NULL;
+        TRY(ask_for_more(set, earlier->lease, object, range, pause > 0, &made));
+        bool waits = made->objects->planned <= range.from;
+        if (waits && !made->objects->staging)
+            return fail(FAILED, "the manager's plan covers nothing");
+        if (pause == 0 && (waits || (object->staging && range.from <= object->planned)) && session->on_staging)
+            session->on_staging(session->staging_context, object_name_format(name, set->tenant, set->set, object->path));
+        if (!waits) {
+            *page = TAKE(made);
+            return OK;
+        }
+        clock_sleep(pause);
+    }
 }
 
 const struct extent *extent_at(const struct page_object *object, uint64_t position)
@@ -256,7 +310,7 @@ const struct extent *extent_at(const struct page_object *object, uint64_t positi
 
 status hole_check(const struct page_object *object)
 {
-    return object->attested && !object->attestation.sparse
+    return object->fixed || (object->attested && !object->attestation.sparse)
                ? fail(DAMAGED, "the manager's map of %s leaves out part of it", object->path)
                : OK;
 }
@@ -269,7 +323,7 @@ struct block_part extent_block(const struct extent *extent, uint64_t position)
     uint32_t skip = (extent->skip + into) % run->block_size;
 
     return (struct block_part){{&extent->key, &run->write, run->first + index,
-                                extent->written_at + (uint64_t)index * run->block_size},
+                                extent->written_at + (uint64_t)index * run->block_size, extent->content_key, extent->content_key ? &extent->leaf : NULL},
                                run_place(run, index),
                                skip,
                                MIN(run->block_size - skip, extent->length - into)};

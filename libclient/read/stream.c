@@ -312,6 +312,34 @@ static status await_batch(struct stream *stream, const struct batch *batch)
                 error->text);
 }
 
+/* Its first writer may have claimed an address that its bytes do not have. */
+static status turn_to_another_copy(struct stream *stream, status failure)
+{
+    AUTO(page_release) struct page *page = NULL;
+    const struct page_object *object = stream->page->objects;
+    struct error first = {OK};
+
+    if (failure != DAMAGED || stream->keeps_to_its_copy || !object->fixed)
+        return failure;
+    error_keep(&first, failure);
+    const struct batch *batch = STAILQ_FIRST(&stream->batches);
+    struct cut cut = batch ? batch->cuts[batch->delivered] : (struct cut){.position = stream->position, .first = !stream->begun};
+    while (!page || page->objects->entry.version == object->entry.version) {
+        page_release(&page);
+        if (page_of_address(stream->session, &stream->name, &object->address, stream->copy_tried, (struct wanted){0}, &page) != OK ||
+            page->objects->entry.version <= stream->copy_tried || page->objects->entry.size != object->entry.size)
+            return error_raise(&first);
+        stream->copy_tried = page->objects->entry.version;
+    }
+    page->objects->entry = object->entry;
+    page->objects->entry.version = stream->copy_tried;
+    rewind_to(stream, page, 0, cut.position);
+    page_release(&stream->detail);
+    stream->begun = !cut.first;
+    stream->replans = 0;
+    return OK;
+}
+
 /* `*ready` is the first batch once its next cut can be delivered, or NULL at the stream's end. */
 static status await_cut(struct stream *stream, struct batch **ready)
 {
@@ -366,7 +394,8 @@ status stream_next(struct stream *stream, struct slice *slice)
         size_window(stream, batch);
         drop_first(stream);
     }
-    TRY(await_cut(stream, &batch));
+    for (status result; (result = await_cut(stream, &batch)) != OK;)
+        TRY(turn_to_another_copy(stream, result));
     if (!batch)
         return OK;
 
@@ -399,9 +428,18 @@ status stream_open(struct stream *stream, struct sheaf *session, const char *nam
     return page_of_object(session, &stream->name, from, to, &stream->page);
 }
 
+status stream_open_address(struct stream *stream, struct sheaf *session, const char *set,
+                           const struct digest *address, uint64_t from, uint64_t to)
+{
+    TRY(prepare(stream, session, set, from, to));
+    TRY(set_name_parse(set, &stream->name));
+    return page_of_address(session, &stream->name, address, 0, (struct wanted){from, to}, &stream->page);
+}
+
 status stream_open_tree(struct stream *stream, struct sheaf *session, const char *name)
 {
     TRY(prepare(stream, session, name, 0, UINT64_MAX));
+    stream->keeps_to_its_copy = true;
     return page_of_tree(session, &stream->name, NULL, &stream->page);
 }
 

@@ -18,6 +18,7 @@ struct stream {
     struct sheaf *session;
     struct object_name name;
     bool skips_holes;
+    bool keeps_to_its_copy; /* else fixed content that proves false is read from another with its address */
     size_t window_limit; /* or 0 */
 
     /* How far fetching has come. */
@@ -37,6 +38,7 @@ struct stream {
     struct error setback;
     struct digest failed_route;
     unsigned replans; /* since the last slice */
+    uint64_t copy_tried; /* the version of the latest such copy */
     bool jumped;      /* it has not planned since it was sent elsewhere */
 
     /* For stream_read(): what is left of the latest slice, and where that begins. */
@@ -48,6 +50,8 @@ struct stream {
 /* A stream starts as {0}, and is closed after a failure too. */
 MUST_USE status stream_open(struct stream *stream, struct sheaf *session, const char *name,
                             uint64_t from, uint64_t to);
+MUST_USE status stream_open_address(struct stream *stream, struct sheaf *session, const char *set,
+ const struct digest *address, uint64_t from, uint64_t to);
 MUST_USE status stream_open_tree(struct stream *stream, struct sheaf *session, const char *name);
 /* Takes over a page of one object. */
 void stream_adopt(struct stream *stream, const struct object_name *name, struct page *page);

@@ -30,29 +30,36 @@ status unlock_object(const struct custody *custody, const json_t *message,
 {
     struct attestation_bytes signed_bytes = {0};
 
+    TRY(MESSAGE_GET(message, {"address", INTO_RAW_IF(object->address, object->fixed), OPTIONAL}));
     object->attested = custody && object->entry.type != ENTRY_DIRECTORY;
     if (!object->attested)
         return OK;
     TRY(MESSAGE_GET(message, {"attestation", INTO_RAW(signed_bytes), OPTIONAL}));
     if (attestation_verify(&signed_bytes, custody, &object->entry, &object->attestation) != OK)
         return fail(DAMAGED, "the manager offers %s, but %s", object->path, error_text());
+    if (object->fixed != custody->fixed || (object->fixed && !SAME(object->address, object->attestation.commitment)))
+        return fail(DAMAGED, "the manager offers %s, but not under the address that was signed", object->path);
     return OK;
 }
 
 /* The secret and its epoch are only the manager's word, but the key must match its commitment. */
-static status derive_as_member(struct unlocker *unlocker, const struct page_object *object,
-                               struct extent *extent)
+static status derive_as_member(struct unlocker *unlocker, const json_t *message, const struct page_object *object,
+                               const struct id *write, struct object_key *key)
 {
-    if (!SAME(unlocker->write, extent->run.write)) {
+    struct id key_id = object->entry.object;
+
+    TRY(MESSAGE_GET(message, {"secret", INTO(unlocker->sealed), OPTIONAL}, {"epoch", INTO(unlocker->epoch), OPTIONAL},
+                    {"key_id", INTO_RAW(key_id), OPTIONAL}));
+    if (!SAME(unlocker->write, *write)) {
         AUTO(identity_free) struct identity *set_key = NULL;
-        struct write_origin origin = {unlocker->custody->set, extent->run.write, unlocker->epoch};
+        struct write_origin origin = {unlocker->custody->set, *write, unlocker->epoch};
         TRY(custody_private_key(unlocker->custody, origin.epoch, &set_key));
         if (write_secret_open(&unlocker->secret, buffer_span(&unlocker->sealed), &origin,
                               set_key) != OK)
             return fail(DAMAGED, "the secret of %s does not open", object->path);
         unlocker->write = origin.write;
     }
-    object_key_derive(&extent->key, &unlocker->secret, &object->entry.object);
+    object_key_derive(key, &unlocker->secret, &key_id);
     return OK;
 }
 
@@ -71,43 +78,55 @@ static bool is_vouched_for(struct unlocker *unlocker, const json_t *message,
     return true;
 }
 
-static status find_attested_key(struct unlocker *unlocker, const json_t *message,
-                                const struct page_object *object, const struct digest *commitment,
-                                struct extent *extent)
+static status take_granted(const struct sheaf *session, const struct page_object *object, const struct digest *commitment,
+                           struct object_key *key)
 {
-    const struct sheaf *session = unlocker->session;
-
-    /* Blocks are bound to where they were written, so they cannot be put in another order. */
-    if (extent->written_at + extent->skip != extent->start ||
-        !is_vouched_for(unlocker, message, object, commitment))
-        return fail(DAMAGED, "the manager's map of %s is not the one that was written",
-                    object->path);
-    TRY(MESSAGE_GET(message, {"secret", INTO(unlocker->sealed), OPTIONAL},
-                    {"epoch", INTO(unlocker->epoch), OPTIONAL}));
-    if (!session->grant.grant)
-        return derive_as_member(unlocker, object, extent);
-
     const struct object_key *granted = key_table_find(&session->granted_keys, commitment);
     if (!granted)
         return fail(DENIED,
                     "%s was written after the grant was issued, so the grant has no key for it",
                     object->path);
-    extent->key = *granted;
+    *key = *granted;
     return OK;
+}
+
+static status find_key(struct unlocker *unlocker, const json_t *message, const struct page_object *object,
+                       const struct id *write, const struct digest *commitment, struct object_key *key)
+{
+    if (!object->attested)
+        reader_copy(&unlocker->next_released, key, sizeof *key);
+    else if (unlocker->session->grant.grant)
+        TRY(take_granted(unlocker->session, object, commitment, key));
+    else
+        TRY(derive_as_member(unlocker, message, object, write, key));
+    struct digest found = object_key_commitment(key);
+    return SAME(found, *commitment)
+               ? OK
+               : fail(DAMAGED, "a key is not the one that its writer committed to");
 }
 
 status unlock_extent(struct unlocker *unlocker, const json_t *message,
                      const struct page_object *object, struct extent *extent)
 {
-    struct digest committed;
+    struct digest commitment;
 
-    TRY(MESSAGE_GET(message, {"commitment", INTO_RAW(committed)}));
-    if (object->attested)
-        TRY(find_attested_key(unlocker, message, object, &committed, extent));
-    else
-        reader_copy(&unlocker->next_released, &extent->key, sizeof extent->key);
-    struct digest found = object_key_commitment(&extent->key);
-    return SAME(found, committed)
-               ? OK
-               : fail(DAMAGED, "a key is not the one that its writer committed to");
+    TRY(MESSAGE_GET(message, {"commitment", INTO_RAW(commitment)}));
+    /* Blocks are bound to where they were written, so they cannot be put in another order. Chunks
+     * are bound by the address instead. */
+    if (object->attested && !object->fixed &&
+        (extent->written_at + extent->skip != extent->start || !is_vouched_for(unlocker, message, object, &commitment)))
+        return fail(DAMAGED, "the manager's map of %s is not the one that was written",
+                    object->path);
+    return find_key(unlocker, message, object, &extent->run.write, &commitment, &extent->key);
+}
+
+status unlock_card(struct unlocker *unlocker, const json_t *message, const struct page_object *object,
+                   const struct id *write, struct object_key *key)
+{
+    struct digest commitment;
+
+    TRY(MESSAGE_GET(message, {"commitment", INTO_RAW(commitment)}));
+    if (unlocker->custody && (!object->attested || !is_vouched_for(unlocker, message, object, &commitment)))
+        return fail(DAMAGED, "the card of %s is not its writer's", object->path);
+    return find_key(unlocker, message, object, write, &commitment, key);
 }

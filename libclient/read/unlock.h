@@ -23,10 +23,13 @@ MUST_USE status unlocker_open(struct unlocker *unlocker, struct sheaf *session,
                               const json_t *reply);
 void unlocker_close(struct unlocker *unlocker);
 
-/* In an owner-keyed set: checks that a writer signed the object, and notes what that says. */
+/* Takes its address, if any. In an owner-keyed set, checks that a writer has signed the object. */
 MUST_USE status unlock_object(const struct custody *custody, const json_t *message,
                               struct page_object *object);
 
 /* Finds the extent's key, and checks it against what the writer committed to. */
 MUST_USE status unlock_extent(struct unlocker *unlocker, const json_t *message,
                               const struct page_object *object, struct extent *extent);
+/* The same for the key of an object's card. */
+MUST_USE status unlock_card(struct unlocker *unlocker, const json_t *message, const struct page_object *object,
+                            const struct id *write, struct object_key *key);

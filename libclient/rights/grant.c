@@ -3,12 +3,12 @@
 #include "libclient/read/page.h"
 #include "libclient/rights/set_keys.h"
 
-/* An object has one key for each write that it has blocks of. `first` is where its own begin. */
+/* An object has a key for each chunk, or each write that it has blocks of. `first` is where its own begin. */
 static void add_keys_of(const struct page_object *object, size_t first, struct buffer *keys)
 {
     for (size_t i = 0; i < object->extent_count; i++) {
         const struct object_key *key = &object->extents[i].key;
-        if (keys->length == first ||
+        if (object->fixed || keys->length == first ||
             !memmem(keys->data + first, keys->length - first, key, sizeof *key))
             grant_keys_add(keys, object->path, key);
     }
@@ -19,6 +19,8 @@ static status add_keys(const struct object_name *set, const struct page *page, s
     for (const struct page_object *object = page->objects;
          object < page->objects + page->object_count; object++) {
         size_t first = keys->length;
+        if (object->fixed && object->entry.size > 0)
+            grant_keys_add(keys, object->path, &(struct object_key){page->content_key.secret});
         add_keys_of(object, first, keys);
         for (uint64_t from = object->planned; from < object->entry.size;) {
             AUTO(page_release) struct page *more = NULL;

@@ -92,6 +92,18 @@ static status prune(struct sheaf *session, const char *set)
     return publish(&keys);
 }
 
+/* One that cannot be read is no reason to leave the content under an old key. */
+static status copy_card(struct sheaf_upload *upload, const char *path)
+{
+    char name[OBJECT_NAME_SIZE];
+
+    status fetched = card_fetch(upload->session, object_name_format(name, upload->name.tenant, upload->name.set, path), &upload->card);
+    if (fetched == OK)
+        return OK;
+    card_free(&upload->card);
+    return fetched == DAMAGED || fetched == NOT_FOUND ? OK : fetched;
+}
+
 static status copy_slice(struct sheaf_upload *upload, const struct slice *slice)
 {
     const struct entry *entry = &slice->object->entry;
@@ -106,8 +118,11 @@ static status copy_slice(struct sheaf_upload *upload, const struct slice *slice)
         upload->current->replaces = entry->object;
         upload->current->entry.revision = entry->revision;
         upload->current->conditional = true;
+        TRY(copy_card(upload, slice->object->path));
     }
-    if (slice->bytes.data)
+    if (upload->chunker) /* a slice is a chunk, and the address depends on where those end */
+        TRY(upload_append_block(upload, slice->bytes, 0));
+    else if (slice->bytes.data)
         TRY(upload_append(upload, slice->bytes));
     else if (slice->bytes.length > 0)
         upload_append_hole(upload, slice->bytes.length);

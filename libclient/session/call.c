@@ -16,10 +16,12 @@ struct manner {
 
 static const struct manner manners[] = {
     /* Whether a commit happened must be known, and a lease should end even after an interrupt. */
-    {"write.commit", .seen_out = true, .reply_within = MINUTE},
+    {"write.commit", .seen_out = true, .reply_within = 10 * MINUTE},
     {"edit.commit", .seen_out = true, .reply_within = 10 * MINUTE},
     {"lease.end", .seen_out = true, .once = true, .reply_within = 2 * SECOND},
     {"damage.report", .once = true, .reply_within = 2 * SECOND},
+    {"tier.set", .reply_within = 10 * MINUTE},
+    {"retain.set", .reply_within = 10 * MINUTE},
     {"name.move", .reply_within = 10 * MINUTE},
     {"name.remove", .reply_within = 10 * MINUTE},
 };

@@ -62,6 +62,9 @@ struct sheaf {
     atomic_uint doubts; /* counts hints that an open transfer may have lost its right */
     atomic_uint dials;  /* counts connections */
 
+    sheaf_notice *on_staging;
+    void *staging_context;
+
     struct keeper keeper;
     struct steward steward;
     struct engine engine;

@@ -167,6 +167,8 @@ static status record(struct sheaf_upload *upload, const struct parcel *parcel)
         TRY(MESSAGE_PUT(run, {"run", VAL(buffer_span(&geometry))},
                         {"object", VAL_RAW(piece->object)}, {"start", VAL(piece->start)},
                         {"commitment", VAL_RAW(commitment)}));
+        if (upload->chunker)
+            TRY(MESSAGE_PUT(run, {"leaf", VAL_RAW(piece->leaf)}));
         if (upload->vouches)
             TRY(MESSAGE_PUT(run, {"voucher", VAL_RAW(upload->voucher)}));
     }

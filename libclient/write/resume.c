@@ -112,6 +112,12 @@ int sheaf_upload_file(struct sheaf *session, const char *name,
                       const struct sheaf_attributes *attributes, int fd, unsigned flags,
                       sheaf_progress *report, void *context)
 {
+    return upload_file(session, name, attributes, fd, flags, report, context, (struct file_notes){0});
+}
+
+status upload_file(struct sheaf *session, const char *name, const struct sheaf_attributes *attributes, int fd,
+                   unsigned flags, sheaf_progress *report, void *context, struct file_notes notes)
+{
     AUTO(upload_discard) struct sheaf_upload *upload = NULL;
     json_auto_t *request = json_object();
     json_auto_t *reply = NULL;
@@ -132,11 +138,17 @@ int sheaf_upload_file(struct sheaf *session, const char *name,
         TRY(MESSAGE_PUT(request, {"source", VAL_RAW(source)}));
     TRY(upload_open(session, name, request, &reply, &upload));
     sheaf_upload_watch(upload, report, context);
-    if (!resumable) {
+    TRY(sheaf_upload_tag(upload, notes.tags));
+    if (notes.card) {
+        upload->card = *notes.card;
+        *notes.card = (struct card){0};
+    }
+    if (!resumable || upload->chunker) {
         TRY(sheaf_upload_fd(upload, "", attributes, fd));
         return sheaf_upload_finish(TAKE(upload));
     }
     TRY(upload_begin_object(upload, "", attributes));
+    upload_look_at(upload, fd, 0);
     status result = send_resumably(upload, fd, &info, &source, reply);
     upload->lease->keep = result == INTERRUPTED || result == UNAVAILABLE;
     return result;

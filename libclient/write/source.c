@@ -1,6 +1,8 @@
 /* Cutting objects' bytes into parcels: large files where they lie, all else through a spool. */
 #include "common/system/file.h"
 #include "libclient/write/upload.h"
+#include "common/base/text.h"
+#include "libclient/write/chunker.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -8,6 +10,24 @@
 #include <unistd.h>
 
 enum { PIECES_MAX = PAGE_ENTRIES_MAX, PIPE_WAIT = 50 };
+
+static void note_type(struct sheaf_upload *upload, struct span head)
+{
+    const char *type = upload->typed || *upload->card.type ? NULL : type_of(head);
+
+    upload->typed = true;
+    if (type && upload->current->entry.type == ENTRY_FILE)
+        TEXT_COPY(upload->card.type, type);
+}
+
+void upload_look_at(struct sheaf_upload *upload, int fd, off_t offset)
+{
+    uint8_t head[TYPE_HEAD_SIZE];
+    size_t length;
+
+    if (file_read_at(fd, head, sizeof head, offset, &length) == OK) /* else storing it will fail too */
+        note_type(upload, (struct span){head, length});
+}
 
 static status parcel_new(struct sheaf_upload *upload, struct parcel **parcel)
 {
@@ -68,15 +88,29 @@ static status spool_room(struct sheaf_upload *upload, uint8_t **room, size_t *le
     return OK;
 }
 
+static status find_room(struct sheaf_upload *upload, uint8_t **room, size_t *length)
+{
+    return upload->chunker ? chunker_room(upload, room, length) : spool_room(upload, room, length);
+}
+
+static status take_in(struct sheaf_upload *upload, struct span filled)
+{
+    note_type(upload, filled);
+    if (!upload->chunker)
+        return claim(upload, upload->filling, (uint32_t)filled.length);
+    chunker_fill(upload, filled.length);
+    return OK;
+}
+
 status upload_append(struct sheaf_upload *upload, struct span bytes)
 {
     while (bytes.length > 0) {
         uint8_t *room;
         size_t length;
-        TRY(spool_room(upload, &room, &length));
+        TRY(find_room(upload, &room, &length));
         length = MIN(length, bytes.length);
         memcpy(room, bytes.data, length);
-        TRY(claim(upload, upload->filling, (uint32_t)length));
+        TRY(take_in(upload, (struct span){room, length}));
         bytes = (struct span){bytes.data + length, bytes.length - length};
     }
     return OK;
@@ -95,15 +129,43 @@ void upload_append_hole(struct sheaf_upload *upload, uint64_t length)
     upload->current->entry.size += length;
 }
 
-status upload_append_block(struct sheaf_upload *upload, struct span bytes, uint8_t lane)
+static status begin_run(struct sheaf_upload *upload, size_t length, uint8_t lane)
 {
     const struct parcel *parcel = upload->filling;
 
-    if (parcel && (parcel->piece_count == PIECES_MAX || bytes.length > SPOOL_SIZE - parcel->bytes))
+    if (parcel && (parcel->piece_count == PIECES_MAX || length > SPOOL_SIZE - parcel->bytes))
         TRY(upload_flush(upload));
     upload->cut = true;
     upload->lane = lane;
+    return OK;
+}
+
+status upload_append_block(struct sheaf_upload *upload, struct span bytes, uint8_t lane)
+{
+    TRY(upload->chunker ? chunker_cut(upload, lane) : begin_run(upload, bytes.length, lane));
     return upload_append(upload, bytes);
+}
+
+status upload_append_chunk(struct sheaf_upload *upload, struct span bytes, uint8_t lane, const struct digest *leaf)
+{
+    uint8_t *room;
+    size_t length;
+
+    TRY(begin_run(upload, bytes.length, lane));
+    TRY(spool_room(upload, &room, &length));
+    memcpy(room, bytes.data, bytes.length);
+    TRY(claim(upload, upload->filling, (uint32_t)bytes.length));
+
+    struct piece *piece = &upload->filling->pieces[upload->filling->piece_count - 1];
+    struct id key_id = chunk_key_id(&piece->object, piece->start);
+    object_key_derive(&piece->key, &upload->secret, &key_id);
+    piece->leaf = *leaf;
+    return OK;
+}
+
+uint64_t upload_position(const struct sheaf_upload *upload)
+{
+    return upload->current->entry.size + (upload->chunker ? chunker_held(upload->chunker) : 0);
 }
 
 static status spool_to_end(struct sheaf_upload *upload, int fd, bool may_block)
@@ -111,7 +173,7 @@ static status spool_to_end(struct sheaf_upload *upload, int fd, bool may_block)
     for (;;) {
         uint8_t *room;
         size_t length;
-        TRY(spool_room(upload, &room, &length));
+        TRY(find_room(upload, &room, &length));
         if (may_block) {
             TRY(upload_tend(upload, 0));
             if (poll(&(struct pollfd){fd, POLLIN, 0}, 1, PIPE_WAIT) <= 0)
@@ -121,7 +183,7 @@ static status spool_to_end(struct sheaf_upload *upload, int fd, bool may_block)
         if (n == 0)
             return OK;
         if (n > 0)
-            TRY(claim(upload, upload->filling, (uint32_t)n));
+            TRY(take_in(upload, (struct span){room, (size_t)n}));
         else if (errno != EINTR && !(errno == EAGAIN && may_block))
             return fail(FAILED, "cannot read the source of %s: %m", upload->current->path);
     }
@@ -188,10 +250,12 @@ status upload_append_fd(struct sheaf_upload *upload, int fd)
     if (!S_ISREG(info.st_mode))
         return spool_to_end(upload, fd, true);
 
-    off_t offset = info.st_size >= SPOOL_SIZE ? lseek(fd, 0, SEEK_CUR) : -1;
-    if (offset >= 0 && info.st_size - offset >= SPOOL_SIZE)
+    off_t offset = info.st_size >= SPOOL_SIZE && !upload->chunker ? lseek(fd, 0, SEEK_CUR) : -1;
+    if (offset >= 0 && info.st_size - offset >= SPOOL_SIZE) {
+        upload_look_at(upload, fd, offset);
         return upload_append_range(upload, fd, &info, (uint64_t)offset,
                                    (uint64_t)(info.st_size - offset));
+    }
     TRY(spool_to_end(upload, fd, false));
     return source_check_unchanged(fd, &info, upload->current->path);
 }

@@ -2,29 +2,47 @@
 #include "libclient/write/upload.h"
 
 #include "common/system/clock.h"
+#include "libclient/write/chunker.h"
+#include "security/statement/descriptor.h"
+#include "common/base/text.h"
+
+#include <errno.h>
 
 enum {
     COMMIT_PERIOD = SECOND,
+    COMMIT_WEIGHT_MAX = MESSAGE_MAX / 2,
+    ENTRY_WEIGHT = 600,
     REPORT_PERIOD = 100,
     PENDING_MAX = 4 * PAGE_ENTRIES_MAX,
     WAIT_STEP = 50
 };
 
 /* Where the owner holds the keys, what to seal to is taken from its signed statement alone. */
-static status choose_key(struct sheaf_upload *upload, uint64_t claimed, struct public_key *set_key)
+static status choose_key(struct sheaf_upload *upload, const struct custody *custody, struct public_key *set_key)
 {
-    AUTO(custody_free) struct custody *custody = NULL;
     struct write_origin *origin = &upload->origin;
 
-    TRY(custody_fetch(upload->session, &upload->name, claimed, &custody));
-    if (!custody)
-        return OK;
     TRY(custody_writer(upload->session, custody, &upload->attester));
     if (origin->epoch != custody->epoch)
         return fail(UNAVAILABLE, "the data set's key has just changed: try again");
     origin->set = custody->set;
     *set_key = custody->keys[custody->epoch - custody->first_epoch];
     return OK;
+}
+
+static status take_keys(struct sheaf_upload *upload, uint64_t claimed, const json_t *reply, struct public_key *set_key)
+{
+    AUTO(custody_free) struct custody *custody = NULL;
+    struct content_key key;
+    bool fixed;
+
+    TRY(custody_fetch(upload->session, &upload->name, claimed, &custody));
+    if (custody)
+        TRY(choose_key(upload, custody, set_key));
+    TRY(content_key_find(upload->session, custody, reply, &key, &fixed));
+    status result = fixed ? chunker_new(&key, &upload->chunker) : OK;
+    WIPE(key);
+    return result;
 }
 
 static status begin_write(struct sheaf_upload *upload, json_t *request, json_t **answer)
@@ -42,10 +60,11 @@ static status begin_write(struct sheaf_upload *upload, json_t *request, json_t *
     TRY(MESSAGE_GET(reply, {"id", INTO_RAW(origin->set)}, {"epoch", INTO(origin->epoch)},
                     {"key", INTO_RAW(set_key)}, {"custody", INTO(custody)},
                     {"block_size", INTO(upload->block_size)},
-                    {"directory", INTO(upload->onto_directory)}));
+                    {"directory", INTO(upload->onto_directory)}, {"now", INTO(upload->clock_offset)}));
     if (upload->block_size < BLOCK_SIZE_MIN || upload->block_size > BLOCK_SIZE_MAX)
         return fail(FAILED, "the manager names an impossible block size");
-    TRY(choose_key(upload, custody, &set_key));
+    TRY(take_keys(upload, custody, reply, &set_key));
+    upload->clock_offset = MIN(MAX(upload->clock_offset, (int64_t)0), INT64_MAX / 2) - clock_steady();
 
     origin->write = upload->lease->id;
     random_fill(&upload->secret, sizeof upload->secret);
@@ -99,12 +118,26 @@ void sheaf_upload_watch(struct sheaf_upload *upload, sheaf_progress *report, voi
     upload->report_context = context;
 }
 
+int sheaf_upload_tag(struct sheaf_upload *upload, const char *const *tags)
+{
+    if (upload->current || upload->pending_count > 0 || upload->commits > 0)
+        return fail(INVALID, "an upload is given its tags before its first object");
+    return upload_outcome(upload, tags_add_all(&upload->tags, tags));
+}
+
+static void pending_free(struct pending *object)
+{
+    if (object)
+        json_decref(object->notes);
+    free(object);
+}
+
 static void drop_pending(struct sheaf_upload *upload, size_t count)
 {
     for (; count > 0; count--, upload->pending_count--) {
         struct pending *first = STAILQ_FIRST(&upload->pending);
         STAILQ_REMOVE_HEAD(&upload->pending, next);
-        free(first);
+        pending_free(first);
     }
 }
 
@@ -129,6 +162,8 @@ static status put_object(const struct sheaf_upload *upload, json_t *message,
     struct object_key key;
 
     TRY(entry_put(message, object->path, &object->entry));
+    if (object->notes && json_object_update(message, object->notes) != 0)
+        return fail_memory();
     if (object->grows)
         TRY(MESSAGE_PUT(message, {"grows", VAL(object->grows)}));
     if (object->sparse || object->exclusive)
@@ -141,13 +176,14 @@ static status put_object(const struct sheaf_upload *upload, json_t *message,
 
     object_key_derive(&key, &upload->secret, &object->entry.object);
     struct attestation attestation = {upload->origin.write, upload->origin.epoch,
-                                      object_key_commitment(&key), .sparse = object->sparse};
+                                      upload->chunker ? object->address : object_key_commitment(&key), .sparse = object->sparse};
     WIPE(key);
     TRY(attestation_sign(&signed_bytes, &attestation, &upload->origin.set, &object->entry,
                          upload->attester));
     return MESSAGE_PUT(message, {"attestation", VAL_RAW(signed_bytes)});
 }
 
+/* Of those that are ready, as many as a message holds. */
 static status commit(struct sheaf_upload *upload, size_t count)
 {
     json_auto_t *request = json_object();
@@ -157,10 +193,13 @@ static status commit(struct sheaf_upload *upload, size_t count)
     TRY(MESSAGE_PUT(request, {"lease", VAL_RAW(upload->lease->id)},
                     {"number", VAL(++upload->commits)},
                     {"secret", VAL(buffer_span(&upload->sealed_secret))}));
-    for (size_t i = 0; i < count; i++, object = STAILQ_NEXT(object, next))
+    TRY(tags_put(request, &upload->tags));
+    for (size_t weight = 0; json_array_size(objects) < count && weight < COMMIT_WEIGHT_MAX; object = STAILQ_NEXT(object, next)) {
         TRY(put_object(upload, message_append(objects), object));
+        weight += object->weight;
+    }
     TRY(session_call(upload->session, "write.commit", request, NULL));
-    drop_pending(upload, count);
+    drop_pending(upload, json_array_size(objects));
     upload->committed_at = clock_steady();
     return OK;
 }
@@ -251,10 +290,54 @@ status upload_begin_change(struct sheaf_upload *upload, const struct id *object)
     return OK;
 }
 
+static status note_card(struct sheaf_upload *upload, struct pending *object)
+{
+    AUTO(buffer_free) struct buffer sealed = {0};
+    json_auto_t *card = json_object();
+    struct vouched key = {upload->origin.set, object->entry.object, object_key_commitment(&upload->key)};
+
+    TRY(card_seal(&sealed, &upload->card, &upload->key));
+    TRY(MESSAGE_PUT(card, {"sealed", VAL(buffer_span(&sealed))}, {"commitment", VAL_RAW(key.commitment)}));
+    if (upload->attester && upload->chunker) { /* else the attestation names this key */
+        struct voucher voucher = voucher_sign(&key, upload->origin.epoch, upload->attester);
+        TRY(MESSAGE_PUT(card, {"voucher", VAL_RAW(voucher)}));
+    }
+    object->weight += sealed.length;
+    return MESSAGE_PUT(object->notes, {"card", VAL(card)});
+}
+
+static status note_descriptor(struct sheaf_upload *upload, struct pending *object)
+{
+    AUTO(buffer_free) struct buffer bytes = {0};
+
+    TRY(chunker_finish(upload, &object->address));
+    struct descriptor descriptor = {upload->origin.set, object->address, object->entry.size,
+                                    .time = clock_steady() + upload->clock_offset, .tags = upload->tags};
+    TEXT_COPY(descriptor.path, object->path);
+    TEXT_COPY(descriptor.writer, upload->session->principal);
+    TRY(descriptor_sign(&bytes, &descriptor, session_signer(upload->session)));
+    object->weight += bytes.length;
+    return MESSAGE_PUT(object->notes, {"descriptor", VAL(buffer_span(&bytes))});
+}
+
 status upload_end_object(struct sheaf_upload *upload)
 {
-    TRY(entry_check(&upload->current->entry));
-    STAILQ_INSERT_TAIL(&upload->pending, upload->current, next);
+    struct pending *object = upload->current;
+    bool has_card = *upload->card.type && !object->grows;
+    bool fixed = upload->chunker && object->entry.type != ENTRY_DIRECTORY;
+
+    if (upload->chunker && !fixed && chunker_held(upload->chunker) > 0)
+        return fail(INVALID, "a directory has no content");
+    object->weight = ENTRY_WEIGHT + strlen(object->path);
+    object->notes = has_card || fixed ? json_object() : NULL;
+    if (fixed)
+        TRY(note_descriptor(upload, object));
+    if (has_card)
+        TRY(note_card(upload, object));
+    TRY(entry_check(&object->entry));
+    card_free(&upload->card);
+    upload->typed = false;
+    STAILQ_INSERT_TAIL(&upload->pending, object, next);
     upload->pending_count++;
     upload->current = NULL;
     return OK;
@@ -305,7 +388,7 @@ status upload_publish(struct sheaf_upload *upload)
     memcpy(rest, upload->current, size);
     rest->grows = true;
     status result = upload_end_object(upload);
-    free(upload->current);
+    pending_free(upload->current);
     upload->current = rest;
     TRY(result);
     TRY(upload_settle(upload));
@@ -330,7 +413,9 @@ void sheaf_upload_discard(struct sheaf_upload *upload)
     parcel_free(&upload->filling);
     free(upload->spare_spool);
     json_decref(upload->stripe);
-    free(upload->current);
+    pending_free(upload->current);
+    chunker_free(&upload->chunker);
+    card_free(&upload->card);
     drop_pending(upload, upload->pending_count);
     lease_release(&upload->lease);
     buffer_free(&upload->sealed_secret);

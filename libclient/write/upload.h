@@ -4,6 +4,8 @@
 #include "libclient/engine/store.h"
 #include "libclient/rights/set_keys.h"
 #include "libclient/session/session.h"
+#include "common/format/tag.h"
+#include "libclient/catalogue/card.h"
 
 #include <sys/stat.h>
 
@@ -39,6 +41,9 @@ struct pending {
     bool exclusive; /* it is wanted only if its name is free */
     bool sparse;
     bool grows; /* a shorter form of it has been committed */
+    struct digest address; /* of fixed content */
+    json_t *notes;         /* its card and descriptor, as a commit has them */
+    size_t weight;         /* about the bytes that it adds to a commit */
     STAILQ_ENTRY(pending) next;
     char path[];
 };
@@ -75,6 +80,12 @@ struct sheaf_upload {
     uint8_t lane;   /* in this lane: see struct piece */
     json_t *stripe; /* the servers that every segment is to lie on, or NULL */
 
+    struct chunker *chunker; /* in a fixed set */
+    int64_t clock_offset;    /* from clock_steady() to the manager's time */
+    struct tags tags;
+    struct card card; /* of the object that is being added, or the next */
+    bool typed;       /* its first bytes have been looked at */
+
     struct pending *current; /* being added */
     struct object_key key;
     bool vouches; /* for a change in place, in an owner-keyed set: */
@@ -90,6 +101,14 @@ struct sheaf_upload {
     void *report_context;
     int64_t reported_at;
 };
+
+/* What "sheaf put" adds to sheaf_upload_file(). The card is taken over. */
+struct file_notes {
+    const char *const *tags;
+    struct card *card;
+};
+MUST_USE status upload_file(struct sheaf *session, const char *name, const struct sheaf_attributes *attributes, int fd,
+                            unsigned flags, sheaf_progress *report, void *context, struct file_notes notes);
 
 /* For AUTO. */
 void upload_discard(struct sheaf_upload **upload);
@@ -119,9 +138,15 @@ MUST_USE status upload_outcome(struct sheaf_upload *upload, status result);
 /* source.c: bytes into parcels */
 MUST_USE status upload_append(struct sheaf_upload *upload, struct span bytes);
 MUST_USE status upload_append_at(struct sheaf_upload *upload, uint64_t offset, struct span bytes);
+/* How many bytes the object has been given. */
+uint64_t upload_position(const struct sheaf_upload *upload);
 void upload_append_hole(struct sheaf_upload *upload, uint64_t length);
 /* As a run of its own, and within one segment if it can be. */
 MUST_USE status upload_append_block(struct sheaf_upload *upload, struct span bytes, uint8_t lane);
+/* For the chunker, which all bytes pass through in a fixed set. */
+MUST_USE status upload_append_chunk(struct sheaf_upload *upload, struct span bytes, uint8_t lane, const struct digest *leaf);
+/* Notes the type of a regular file that will not pass through memory. */
+void upload_look_at(struct sheaf_upload *upload, int fd, off_t offset);
 MUST_USE status upload_append_fd(struct sheaf_upload *upload, int fd);
 /* Part of a regular file, read where it lies. */
 MUST_USE status upload_append_range(struct sheaf_upload *upload, int fd, const struct stat *info,

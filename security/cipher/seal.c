@@ -42,6 +42,16 @@ void object_key_derive(struct object_key *key, const struct write_secret *secret
     secret_derive(&key->secret, &secret->secret, "sheaf object key", SPAN_OF(*object));
 }
 
+struct id chunk_key_id(const struct id *object, uint64_t written_at)
+{
+    struct {
+        struct id object;
+        uint64_t offset;
+    } chunk = {*object, htobe64(written_at)};
+
+    return digest_id("sheaf chunk", SPAN_OF(chunk));
+}
+
 struct digest object_key_commitment(const struct object_key *key)
 {
     return digest_of("sheaf key commitment", SPAN_OF(*key));
@@ -85,7 +95,15 @@ status block_open(struct block_name name, uint8_t *block, uint32_t sealed_length
     struct gcm_job job = block_job(name, &context, block, sealed_length - GCM_TAG_SIZE);
     status result = gcm_open(&job, block + job.length);
     WIPE(context);
-    return result;
+    if (result != OK || !name.leaf)
+        return result;
+
+    struct digest leaf;
+    TRY(leaf_of(name.content_key, (struct span){block, job.length}, &leaf));
+    if (SAME(leaf, *name.leaf))
+        return OK;
+    secret_wipe(block, job.length);
+    return fail(DAMAGED, "a chunk is not what its address says");
 }
 
 status cell_tag(const struct check_key *key, unsigned lane, uint32_t cell, struct span bytes,

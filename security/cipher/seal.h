@@ -1,10 +1,12 @@
 /* The keys of stored data, and sealing blocks and tagging cells with them. */
 #pragma once
 
+#include "security/cipher/content.h"
 #include "security/keys/signing.h"
 
 /* The labels of the boxes in which a manager releases keys, bound to a lease or a segment. */
 #define PLAN_KEYS_LABEL "sheaf plan keys"
+#define CONTENT_KEY_LABEL "sheaf content key"
 #define CHECK_KEY_LABEL "sheaf check key"
 
 /* Fresh for each write; stored only sealed to the data set's public key. */
@@ -42,6 +44,9 @@ MUST_USE status write_secret_open(struct write_secret *secret, struct span seale
 void object_key_derive(struct object_key *key, const struct write_secret *secret,
                        const struct id *object);
 
+/* A chunk of fixed content has a key of its own: this stands for its object's id. */
+struct id chunk_key_id(const struct id *object, uint64_t written_at);
+
 /* GCM alone lets one ciphertext hold under two keys, so readers first check the key against this.
  */
 struct digest object_key_commitment(const struct object_key *key);
@@ -51,6 +56,10 @@ struct block_name {
     const struct id *write;
     uint64_t number;
     uint64_t offset; /* in the object, as it was written; not its place on a disk */
+
+    /* For opening a chunk of fixed content, which must then have that leaf. */
+    const struct content_key *content_key;
+    const struct digest *leaf;
 };
 
 /* In place; `block` has room for the tag. A name must never seal two different contents. */

@@ -40,10 +40,28 @@ status custody_new(const struct id *set, const struct object_name *name,
     return OK;
 }
 
+void custody_fix(struct custody *custody)
+{
+    custody->fixed = true;
+    random_fill(&custody->content_key, sizeof custody->content_key);
+    custody->content_commitment = object_key_commitment(&(struct object_key){custody->content_key.secret});
+}
+
+/* A writer needs the content key too, and nothing else. */
+static status seal_envelope(struct buffer *out, const struct custody *custody, const struct party *party)
+{
+    AUTO(buffer_free) struct buffer keys = {0};
+
+    if (custody->fixed && party->role != PARTY_FORMER)
+        buffer_put(&keys, SPAN_OF(custody->content_key));
+    if (party->role == PARTY_MEMBER)
+        buffer_put(&keys, (struct span){custody->seeds[0].bytes, epoch_count(custody) * sizeof custody->seeds[0]});
+    TRY(buffer_status(&keys));
+    return keys.length == 0 ? OK : box_seal(out, &party->key.box, ENVELOPE_LABEL, SPAN_OF(custody->set), buffer_span(&keys));
+}
+
 status custody_sign(struct buffer *out, struct custody *custody, const struct identity *owner)
 {
-    struct span seeds = {custody->seeds[0].bytes, epoch_count(custody) * sizeof custody->seeds[0]};
-
     if (!custody->opened || !SAME(custody->owner, *identity_public(owner)))
         return fail(DENIED, "only the key that created the data set can change who holds its keys");
     buffer_reset(out);
@@ -53,6 +71,8 @@ status custody_sign(struct buffer *out, struct custody *custody, const struct id
     buffer_put_sized(out, span_of_text(custody->name));
     buffer_put(out, SPAN_OF(custody->owner));
     buffer_put_u64(out, ++custody->serial);
+    buffer_put_u8(out, custody->fixed);
+    buffer_put(out, SPAN_OF(custody->content_commitment));
     buffer_put_u32(out, custody->first_epoch);
     buffer_put_u32(out, custody->epoch);
     for (size_t i = 0; i < epoch_count(custody); i++)
@@ -61,8 +81,7 @@ status custody_sign(struct buffer *out, struct custody *custody, const struct id
     for (const struct party *party = custody->parties;
          party < custody->parties + custody->party_count; party++) {
         AUTO(buffer_free) struct buffer envelope = {0};
-        if (party->role == PARTY_MEMBER)
-            TRY(box_seal(&envelope, &party->key.box, ENVELOPE_LABEL, SPAN_OF(custody->set), seeds));
+        TRY(seal_envelope(&envelope, custody, party));
         buffer_put(out, SPAN_OF(party->key));
         buffer_put_u8(out, party->role);
         buffer_put_u32(out, party->last_epoch);
@@ -99,8 +118,11 @@ static status open_envelope(struct custody *custody, struct span envelope,
 
     TRY(box_open(&seeds, member, ENVELOPE_LABEL, SPAN_OF(custody->set), envelope));
     struct reader in = {buffer_span(&seeds)};
-    reader_copy(&in, custody->seeds, epoch_count(custody) * sizeof custody->seeds[0]);
-    custody->opened = true;
+    if (custody->fixed)
+        reader_copy(&in, &custody->content_key, sizeof custody->content_key);
+    custody->opened = in.rest.length > 0;
+    if (custody->opened)
+        reader_copy(&in, custody->seeds, epoch_count(custody) * sizeof custody->seeds[0]);
     return reader_finish(&in, "envelope");
 }
 
@@ -117,6 +139,8 @@ status custody_decode(struct span bytes, const struct identity *member, struct c
     reader_text(&in, made->name, sizeof made->name);
     reader_copy(&in, &made->owner, sizeof made->owner);
     made->serial = reader_u64(&in);
+    made->fixed = reader_u8(&in) != 0;
+    reader_copy(&in, &made->content_commitment, sizeof made->content_commitment);
     made->first_epoch = reader_u32(&in);
     made->epoch = reader_u32(&in);
     reader_require(&in, made->serial > 0 && made->serial < INT64_MAX && made->first_epoch > 0 &&

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "common/format/entry.h"
-#include "security/keys/signing.h"
+#include "security/cipher/seal.h"
 
 enum { CUSTODY_EPOCHS_MAX = 64, CUSTODY_PARTIES_MAX = 256 };
 
@@ -29,6 +29,10 @@ struct custody {
     struct party parties[CUSTODY_PARTIES_MAX];
     uint16_t party_count;
 
+    bool fixed;
+    struct digest content_commitment; /* to its content key, as to an object's key */
+
+    struct content_key content_key; /* for a member or a writer */
     bool opened; /* by a member, so the seeds of the private keys are here */
     struct secret seeds[CUSTODY_EPOCHS_MAX];
 };
@@ -36,6 +40,8 @@ struct custody {
 /* With the owner as its only member. */
 MUST_USE status custody_new(const struct id *set, const struct object_name *name,
                             const struct public_key *owner, struct custody **custody);
+/* Makes it that of a fixed data set. */
+void custody_fix(struct custody *custody);
 void custody_free(struct custody **custody);
 
 /* Raises the serial, seals the envelopes and signs. It must have been opened. */

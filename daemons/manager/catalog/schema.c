@@ -44,7 +44,8 @@ static const char version_1[] =
      * owner's statement of keys, or 0 if the manager holds them. */
     TABLE("dataset", "id BLOB PRIMARY KEY, tenant TEXT " WITHIN(tenant) ", name TEXT, owner TEXT,"
                      "data_lanes INTEGER, parity_lanes INTEGER, block_size INTEGER,"
-                     "epoch INTEGER, custody INTEGER, generation BLOB, UNIQUE (tenant, name)")
+                     "epoch INTEGER, custody INTEGER, generation BLOB, fixed INTEGER,"
+                     "retain INTEGER, cache INTEGER, UNIQUE (tenant, name)")
     TABLE("set_key", "dataset BLOB " PART_OF(dataset) ", epoch INTEGER,"
                      "public_key BLOB, wrapped BLOB, PRIMARY KEY (dataset, epoch)")
     TABLE("stake", "dataset BLOB " PART_OF(dataset) ", stakeholder TEXT,"
@@ -72,7 +73,7 @@ static const char version_1[] =
     TABLE("entry", "dataset BLOB, path BLOB, depth INTEGER, version INTEGER, object BLOB,"
                    "size INTEGER, type INTEGER, mode INTEGER, seconds INTEGER,"
                    "nanoseconds INTEGER, epoch INTEGER, attestation BLOB, revision INTEGER,"
-                   "bytes INTEGER, cuts INTEGER,"
+                   "bytes INTEGER, cuts INTEGER, retained INTEGER,"
                    "PRIMARY KEY (dataset, path)")
     INDEX("entry_by_depth", "entry (dataset, depth, path)")
     INDEX("entry_by_version", "entry (dataset, version)")
@@ -83,10 +84,36 @@ static const char version_1[] =
     INDEX("dead_extents", "extent (version, died, start) WHERE died > 0")
     /* `object` and `start` say what the run was written as; `geometry` where its blocks lie. */
     TABLE("run", "id INTEGER PRIMARY KEY, write BLOB, object BLOB, start INTEGER, length INTEGER,"
-                 "commitment BLOB, segment BLOB, geometry BLOB, voucher BLOB")
+                 "commitment BLOB, segment BLOB, geometry BLOB, voucher BLOB, leaf BLOB,"
+                 "crate BLOB, crate_at INTEGER, crate_digest BLOB")
     INDEX("run_by_write", "run (write, object, start)")
     INDEX("run_by_segment", "run (segment)")
-    TABLE("secret", "write BLOB PRIMARY KEY, dataset BLOB, epoch INTEGER, sealed BLOB")
+    TABLE("secret", "write BLOB PRIMARY KEY, dataset BLOB, epoch INTEGER, sealed BLOB, author BLOB")
+
+    /* What is noted of a version. `named` is the version itself, or for a twin the one with a name. */
+    TABLE("content", "version INTEGER PRIMARY KEY, named INTEGER, dataset BLOB, address BLOB,"
+                     "outline BLOB, descriptor BLOB")
+    INDEX("content_by_address", "content (dataset, address, version)")
+    INDEX("content_by_named", "content (named)")
+    INDEX("run_by_leaf", "run (leaf, id) WHERE length(leaf) > 0")
+    TABLE("tag", "version INTEGER, key BLOB, value BLOB, dataset BLOB, PRIMARY KEY (version, key)")
+    INDEX("tag_by_value", "tag (dataset, key, value, version)")
+    QUEUE("card", "version INTEGER PRIMARY KEY, write BLOB, sealed BLOB, commitment BLOB, voucher BLOB")
+    INDEX("card_by_write", "card (write)")
+    QUEUE("signature", "bucket INTEGER, dataset BLOB, bits BLOB, PRIMARY KEY (bucket, dataset)")
+    TABLE("legal_hold", "dataset BLOB " PART_OF(dataset) ", path BLOB, principal TEXT,"
+                        "PRIMARY KEY (dataset, path, principal)")
+
+    /* The archive. A run has a segment, a crate or both. See archive/shelf.h. */
+    TABLE("shelf", "version INTEGER PRIMARY KEY, dataset BLOB " PART_OF(dataset) ", away INTEGER,"
+                   "wish INTEGER, used INTEGER, not_before INTEGER, code INTEGER, why BLOB")
+    INDEX("wishes", "shelf (wish DESC, version) WHERE wish > 0")
+    INDEX("shelf_by_use", "shelf (dataset, away, used)")
+    /* `doomed` is -1 while it is written, then 0, and at last the chapter that its removal waits for. */
+    TABLE("crate", "id BLOB PRIMARY KEY, length INTEGER, doomed INTEGER, not_before INTEGER,"
+                   "packed INTEGER")
+    INDEX("doomed_crates", "crate (doomed) WHERE doomed > 0")
+    INDEX("run_by_crate", "run (crate) WHERE length(crate) > 0")
 
     /* `lease` is empty once its write has ended, and a shard's `disk` while it lies nowhere. */
     TABLE("segment", "id BLOB PRIMARY KEY, dataset BLOB, tenant TEXT, data_lanes INTEGER,"
@@ -125,6 +152,8 @@ static const char version_1[] =
     TABLE("hold", "lease BLOB, version INTEGER, path BLOB, revision INTEGER, creator INTEGER,"
                   "PRIMARY KEY (lease, version)")
     INDEX("hold_by_version", "hold (version, revision)")
+    /* The version in which an object's borrowed chunks wait for its commit. */
+    TABLE("draft", "lease BLOB " PART_OF(lease) ", object BLOB, version INTEGER, PRIMARY KEY (lease, object)")
     /* A leased or locked range. See transfer/claims.h. */
     TABLE("claim", "lease BLOB " PART_OF(lease) ", version INTEGER, kind INTEGER, owner INTEGER,"
                    "exclusive INTEGER, start INTEGER, stop INTEGER, called INTEGER, heard INTEGER,"
@@ -140,7 +169,7 @@ static const char version_1[] =
     TABLE("retired", "version INTEGER PRIMARY KEY, path BLOB, object BLOB, size INTEGER,"
                      "type INTEGER, mode INTEGER, seconds INTEGER, nanoseconds INTEGER,"
                      "epoch INTEGER, attestation BLOB, revision INTEGER, bytes INTEGER,"
-                     "cuts INTEGER")
+                     "cuts INTEGER, retained INTEGER")
     /* A deletion waits until that `chapter` of the journal is safe; with 0 it is in none yet. */
     TABLE("deletion", "disk TEXT, tenant TEXT, segment BLOB, lane INTEGER,"
                       "chapter INTEGER DEFAULT 0, PRIMARY KEY (disk, tenant, segment, lane)")
@@ -161,7 +190,7 @@ bool schema_journals(const struct table *table)
 {
     static const char *const passing[] = {"cluster_state", "seat",  "change", "chapter",
                                           "stray",         "login", "token",  "deletion",
-                                          "answer",        "move",  "claim"};
+                                          "answer",        "move",  "claim", "signature"};
 
     for (size_t i = 0; i < COUNT_OF(passing); i++) {
         if (strcmp(table->name, passing[i]) == 0)

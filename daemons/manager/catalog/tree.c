@@ -3,19 +3,20 @@
 
 #include "common/base/text.h"
 #include "common/system/clock.h"
+#include "daemons/manager/catalog/notes.h"
 
 #include <errno.h>
 
 #define NODE_COLUMNS                                                                     \
     "path, version, object, size, type, mode, seconds, nanoseconds, epoch, attestation," \
-    " revision, bytes, cuts"
+    " revision, bytes, cuts, retained"
 #define RETIRE "INSERT INTO retired (" NODE_COLUMNS ") SELECT " NODE_COLUMNS
 #define NODE_SLOTS(node)                                                                   \
     INTO_PATH((node)->path), INTO((node)->entry.version), INTO_RAW((node)->entry.object),  \
         INTO((node)->entry.size), INTO((node)->entry.type), INTO((node)->entry.mode),      \
         INTO((node)->entry.seconds), INTO((node)->entry.nanoseconds), INTO((node)->epoch), \
         INTO_RAW_IF((node)->attestation, (node)->attested), INTO((node)->entry.revision),  \
-        INTO((node)->entry.bytes), INTO((node)->cuts)
+        INTO((node)->entry.bytes), INTO((node)->cuts), INTO((node)->retained)
 
 static int64_t depth_of(const char *path)
 {
@@ -112,11 +113,6 @@ void walk_close(struct walk *walk)
     rows_close(&walk->rows);
 }
 
-status node_put(json_t *message, const struct node *node)
-{
-    TRY(entry_put(message, node->path, &node->entry));
-    return node->attested ? MESSAGE_PUT(message, {"attestation", VAL_RAW(node->attestation)}) : OK;
-}
 
 struct entry directory_entry(int64_t now)
 {
@@ -144,11 +140,12 @@ status tree_add(const struct tree *tree, struct node *node)
         TRY(db_take_numbers(tree->db, "version", 1, &entry->version));
     TRY(db_run(tree->db,
                SQL("INSERT INTO entry VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, "
-                   "0, ?13, 0)",
+                   "0, ?13, 0, ?14)",
                    VAL_RAW(tree->set), VAL_PATH(node->path), VAL(depth_of(node->path)),
                    VAL(entry->version), VAL_RAW(entry->object), VAL(entry->size), VAL(entry->type),
                    VAL(entry->mode), VAL(entry->seconds), VAL(entry->nanoseconds), VAL(node->epoch),
-                   attestation_of(node), VAL(entry->bytes))));
+                   attestation_of(node), VAL(entry->bytes), VAL(node->retained))));
+    TRY(search_forget(tree->db, entry->version));
     return add_usage(tree, (int64_t)entry->bytes);
 }
 
@@ -229,9 +226,12 @@ status tree_update_retired(const struct tree *tree, const struct node *node)
 
 static status rename_one(const struct tree *tree, const char *from, const char *to)
 {
-    return db_run(tree->db,
-                  SQL("UPDATE entry SET path = ?3, depth = ?4 WHERE dataset = ?1 AND path = ?2",
-                      VAL_RAW(tree->set), VAL_PATH(from), VAL_PATH(to), VAL(depth_of(to))));
+    uint64_t version;
+
+    TRY(DB_ROW(tree->db,
+               SQL("UPDATE entry SET path = ?3, depth = ?4 WHERE dataset = ?1 AND path = ?2 RETURNING version",
+                   VAL_RAW(tree->set), VAL_PATH(from), VAL_PATH(to), VAL(depth_of(to))), INTO(version)));
+    return search_forget(tree->db, version);
 }
 
 status tree_move(const struct tree *tree, const char *from, const char *to)

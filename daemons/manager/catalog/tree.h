@@ -16,6 +16,7 @@ struct node {
     struct entry entry;
     uint32_t epoch; /* of the data set's key that it was written under; 0 for a directory */
     uint64_t cuts;  /* the ranges that were changed in place since it was last merged */
+    int64_t retained; /* until then, or 0 */
     bool attested;
     struct attestation_bytes attestation;
 };
@@ -61,8 +62,5 @@ MUST_USE status node_check_type(const struct node *node, bool directory, const c
 
 /* Moves a node and all below it. `to` must be free, and every new path short enough. */
 MUST_USE status tree_move(const struct tree *tree, const char *from, const char *to);
-
-/* Its entry, and its attestation if it has one. */
-MUST_USE status node_put(json_t *message, const struct node *node);
 
 struct entry directory_entry(int64_t now);

@@ -316,7 +316,7 @@ status group_next(struct group_reader *reader, bool *more)
         return OK;
     TRY(finish_reads(reader));
     TRY(mend_batch(reader));
-    TRY(mender_yield(reader->work->mender));
+    TRY(mender_yield(reader->work));
     reader->next_offset += BATCH_SIZE;
     return start_reads(reader, reader->asked, reader->next_offset);
 }

@@ -81,22 +81,34 @@ static void renew(struct renewer *renewer, struct plan *plan)
     plan_renewed(plan, result, reply);
 }
 
-status mender_yield(struct mender *mender)
+status mender_yield(struct work *work)
 {
+    struct mender *mender = work->mender;
     struct manager *manager = mender->manager;
     int64_t now = clock_steady();
     int64_t until =
-        now + MIN((now - mender->working_since) * (WORK_SHARE - 1), (int64_t)REST_LONGEST);
+        now + MIN((now - work->working_since) * (WORK_SHARE - 1), (int64_t)REST_LONGEST);
 
     LOCKED(&manager->lock);
     while (!mender->stopping && clock_steady() < manager->users_busy_until &&
            condition_wait(&manager->chores, &manager->lock, until)) {
     }
-    mender->working_since = clock_steady();
+    work->working_since = clock_steady();
     return mender->stopping ? fail(INTERRUPTED, "interrupted") : OK;
 }
 
-static void work_free(struct work **work)
+status work_new(struct mender *mender, enum own_writer writer, struct work **work)
+{
+    *work = calloc(1, sizeof **work);
+    if (!*work)
+        return fail_memory();
+    (*work)->mender = mender;
+    (*work)->writer.bytes[0] = (uint8_t)writer;
+    (*work)->working_since = clock_steady();
+    return OK;
+}
+
+void work_free(struct work **work)
 {
     if (!*work)
         return;
@@ -177,18 +189,15 @@ static status prepare(struct call *call)
 }
 
 /* NOT_FOUND if there was nothing to do. */
-static status mend_one(struct mender *mender)
+static status mend_one(void *mender)
 {
     struct outcome outcome = {{OK}};
-    AUTO(work_free) struct work *work = calloc(1, sizeof *work);
-    if (!work)
-        return fail_memory();
+    AUTO(work_free) struct work *work = NULL;
 
-    work->mender = mender;
+    TRY(work_new(mender, WRITER_MENDER, &work));
     TRY(work_call(work, LAZY, choose));
     if (!work->chosen)
         return NOT_FOUND;
-    mender->working_since = clock_steady();
     status prepared = work_call(work, READS_ONLY, prepare);
     if (prepared != NOT_FOUND)
         error_keep(&outcome.error,
@@ -197,31 +206,37 @@ static status mend_one(struct mender *mender)
     return work_call(work, work->written != 0 ? DURABLE : LAZY, settle);
 }
 
-static void *mend(void *argument)
+void mender_repeat(struct mender *mender, const char *who, int64_t idle_check, status (*step)(void *), void *argument)
 {
-    struct mender *mender = argument;
     struct manager *manager = mender->manager;
     bool settled = false;
 
     while (!mender->stopping) {
-        status result = settled ? mend_one(mender) : NOT_FOUND;
+        status result = settled ? step(argument) : NOT_FOUND;
         if (result == OK)
             continue;
         if (result != NOT_FOUND)
-            log_limited("the mender failed: %s", error_text());
+            log_limited("%s failed: %s", who, error_text());
         LOCKED(&manager->lock);
         if (!mender->stopping)
             condition_wait(&manager->chores, &manager->lock,
-                           clock_steady() + (result == NOT_FOUND ? IDLE_CHECK : SECOND));
+                           clock_steady() + (result == NOT_FOUND ? idle_check : SECOND));
         settled = manager->seat.joined && manager->seat.leads && presence_has_settled(manager);
     }
+}
+
+static void *mend(void *mender)
+{
+    mender_repeat(mender, "the mender", IDLE_CHECK, mend_one, mender);
     return NULL;
 }
 
 status mender_clear_away(struct call *call)
 {
     TRY(moves_abandon(call));
-    return reclaim_write(call, &(struct id){0});
+    TRY(db_run(call->db, SQL("UPDATE crate SET doomed = (SELECT chapter + 1 FROM cluster_state) WHERE doomed < 0")));
+    TRY(reclaim_write(call, &(struct id){{WRITER_ARCHIVIST}}));
+    return reclaim_write(call, &(struct id){{WRITER_MENDER}});
 }
 
 status mender_start(struct manager *manager, struct mender **mender)

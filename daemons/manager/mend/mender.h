@@ -20,7 +20,6 @@ struct mender {
     pthread_t thread;
     bool started;
     atomic_bool stopping;
-    int64_t working_since; /* its latest rest */
 };
 
 MUST_USE status mender_start(struct manager *manager, struct mender **mender);
@@ -28,12 +27,20 @@ void mender_stop(struct mender **mender);
 /* For a new leader: what an earlier one was writing belongs to nothing. */
 MUST_USE handler mender_clear_away;
 
+/* Takes steps for as long as the manager runs, while it leads. A step without work is NOT_FOUND. */
+void mender_repeat(struct mender *mender, const char *who, int64_t idle_check, status (*step)(void *), void *argument);
+
+/* The segments that a thread is writing are part of no write. An id of this byte and zeros marks them. */
+enum own_writer { WRITER_MENDER, WRITER_ARCHIVIST };
+
 /* One chore, with all that was read from the catalog for it. It is acted on without the lock. */
 struct work {
     struct call call;
     handler *transaction;
     uint64_t term; /* in which it was chosen */
     struct mender *mender;
+    struct id writer;
+    int64_t working_since; /* its latest rest */
     bool chosen, balancing; /* the latter has no chore in the queue */
     struct chore chore;
     uint64_t upheaval; /* that counter when it was chosen */
@@ -57,6 +64,9 @@ struct work {
     void *step; /* for the step that is running */
 };
 
+MUST_USE status work_new(struct mender *mender, enum own_writer writer, struct work **work);
+void work_free(struct work **work);
+
 static inline struct work *work_of(struct call *call)
 {
     return CONTAINER_OF(call, struct work, call);
@@ -70,7 +80,7 @@ MUST_USE status work_plan(struct work *work, const struct segment *segment, bool
                           struct plan **plan);
 
 /* Between two batches: gives way while users are moving data. INTERRUPTED if it is time to stop. */
-MUST_USE status mender_yield(struct mender *mender);
+MUST_USE status mender_yield(struct work *work);
 
 /* judge.c: decides what the segment needs, and where lanes are to go. */
 MUST_USE handler judge_segment;

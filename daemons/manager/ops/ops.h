@@ -68,6 +68,14 @@ MUST_USE status write_resume(struct call *call, struct lease *lease, bool *resum
 /* As lease_authorised(), for a write. */
 MUST_USE status write_requested(struct call *call, struct lease *lease, struct access *access);
 
+/* catalogue/ */
+handler op_tag_set, op_card_get, op_name_find, op_chunk_find, op_chunk_borrow;
+handler op_retain_set, op_hold_add, op_hold_release, op_tier_set, op_tier_work, op_set_cache;
+/* The request's "retain", if it has one. */
+MUST_USE status retain_requested(struct call *call, int64_t *duration);
+/* Takes the request's "cache". */
+MUST_USE status cache_install(struct call *call, struct dataset *set);
+
 /* edit/ */
 handler op_name_make, op_edit_open, op_edit_check, op_edit_map, op_edit_commit;
 handler op_range_take, op_range_give, op_range_poll, op_lock_set;

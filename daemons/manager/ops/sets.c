@@ -30,12 +30,15 @@ static status read_new_set(struct call *call, struct dataset *set)
 
     TRY(MESSAGE_GET(call->request, {"tenant", INTO_TEXT(set->tenant)},
                     {"set", INTO_TEXT(set->name)}, {"seed", INTO_RAW(seed)},
-                    {"block_size", INTO(block_size), OPTIONAL}));
+                    {"block_size", INTO(block_size), OPTIONAL}, {"fixed", INTO(set->fixed), OPTIONAL}));
+    TRY(retain_requested(call, &set->retain));
+    if (set->fixed && json_object_get(call->request, "block_size"))
+        return fail(INVALID, "the blocks of fixed content are its chunks, whose sizes its bytes decide");
     TRY(name_check("data set", set->name));
     if (block_size < BLOCK_SIZE_MIN || block_size > BLOCK_SIZE_MAX)
         return fail(INVALID, "a block has %s to %s", size_text(BLOCK_SIZE_MIN).text,
                     size_text(BLOCK_SIZE_MAX).text);
-    set->block_size = (uint32_t)block_size;
+    set->block_size = set->fixed ? CHUNK_SIZE_MAX : (uint32_t)block_size;
     set->epoch = 1;
     set->custody = 0;
     set->generation = random_id();
@@ -46,7 +49,7 @@ static status read_new_set(struct call *call, struct dataset *set)
 
 status op_set_create(struct call *call)
 {
-    struct dataset set;
+    struct dataset set = {0};
     struct node top = {.entry = directory_entry(call->now)};
 
     TRY(read_new_set(call, &set));
@@ -54,10 +57,10 @@ status op_set_create(struct call *call)
     TRY(tenant_require_owner(call, set.tenant));
     TRY(choose_layout(call, &set.layout));
     status added =
-        db_run(call->db, SQL("INSERT INTO dataset VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, 0, ?9)",
+        db_run(call->db, SQL("INSERT INTO dataset VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, 0, ?9, ?10, ?11, 0)",
                              VAL_RAW(set.id), VAL(set.tenant), VAL(set.name), VAL(set.owner),
                              VAL(set.layout.data), VAL(set.layout.parity), VAL(set.block_size),
-                             VAL(set.epoch), VAL_RAW(set.generation)));
+                             VAL(set.epoch), VAL_RAW(set.generation), VAL(set.fixed), VAL(set.retain)));
     if (added == CONFLICT)
         return fail(CONFLICT, "the data set %s/%s exists already", set.tenant, set.name);
     TRY(added);
@@ -70,11 +73,17 @@ status op_set_create(struct call *call)
     struct tree tree = dataset_tree(call, &set);
     TRY(tree_add(&tree, &top));
     TRY(json_object_get(call->request, "statement") ? custody_install(call, &set)
-                                                    : dataset_add_key(call, &set));
+                                                    : dataset_add_key(call, &set, set.epoch));
+    if (set.fixed && !json_object_get(call->request, "statement"))
+        TRY(dataset_add_key(call, &set, EPOCH_OF_CONTENT));
     TRY(stake_add(call, &set.id, set.owner));
     if (json_object_get(call->request, "policy")) {
         TRY(policy_install(call, &set.id, 1));
         TRY(placement_review(call, &set.id));
+    }
+    if (json_object_get(call->request, "cache")) {
+        TRY(dataset_load(call, &set.id, &set));
+        TRY(cache_install(call, &set));
     }
 
     TRY(audit_request(call, OK)); /* in the cluster's log, and then as the first of the set's own */

@@ -158,6 +158,18 @@ status access_require_found(const struct access *access, unsigned rights, const 
     return require(access, rights, node->path, access_shows(access, node) ? node->path : named);
 }
 
+status access_require_below(const struct access *access, unsigned rights, const char *directory)
+{
+    struct tree tree = dataset_tree(access->call, access->set);
+    AUTO(walk_close) struct walk walk;
+    struct node node;
+
+    walk_start(&walk, &tree, directory, true, "");
+    while (walk_next(&walk, &node))
+        TRY(access_require_found(access, rights, &node, directory));
+    return walk.rows.result;
+}
+
 status access_require_of_all_but_owner(struct call *call, const struct dataset *set,
                                        enum right right)
 {

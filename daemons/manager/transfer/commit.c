@@ -25,11 +25,17 @@ static status open_secret(struct commit *commit, struct span sealed)
                : opened;
 }
 
+struct id commit_author(const struct call *call)
+{
+    return digest_id(call->session->grant_name.text, span_of_text(call->session->principal));
+}
+
 status commit_take_secret(struct commit *commit)
 {
     AUTO(buffer_free) struct buffer sealed = {0};
     struct call *call = commit->call;
     const struct lease *lease = &commit->lease;
+    struct id author = commit_author(call);
 
     TRY(MESSAGE_GET(call->request, {"secret", INTO(sealed)}));
     if (sealed.length > SEALED_SECRET_MAX)
@@ -39,10 +45,10 @@ status commit_take_secret(struct commit *commit)
 
     /* A later commit cannot swap it: that would change the keys of what is committed. */
     return OR_ELSE(
-        DB_ROW(call->db, SQL("INSERT INTO secret VALUES (?1, ?2, ?3, ?4) ON CONFLICT (write)"
+        DB_ROW(call->db, SQL("INSERT INTO secret VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (write)"
                              " DO UPDATE SET epoch = ?3 WHERE secret.sealed = ?4 RETURNING 1",
                              VAL_RAW(lease->id), VAL_RAW(lease->set.id), VAL(lease->epoch),
-                             VAL(buffer_span(&sealed)))),
+                             VAL(buffer_span(&sealed)), VAL_RAW(author))),
         DENIED, "this write has another secret already");
 }
 

@@ -3,12 +3,14 @@
 
 #include "daemons/manager/transfer/lease.h"
 #include "security/cipher/seal.h"
+#include "common/format/tag.h"
 
 struct commit {
     struct call *call;
     struct lease lease; /* of the write */
     struct access access;
     struct tree tree;
+    struct tags tags; /* for each of its files */
     struct write_secret secret; /* if the manager holds the set's keys; or else: */
     struct custody *custody;
 };
@@ -17,6 +19,9 @@ void commit_wipe(struct commit *commit);
 
 /* From the request's "secret". */
 MUST_USE status commit_take_secret(struct commit *commit);
+
+/* Who the caller is, as far as its word on chunks counts: a grant's holder is not its issuer. */
+struct id commit_author(const struct call *call);
 
 /* What the runs of that object must be committed to, where the manager holds the keys. */
 struct digest commit_commitment(const struct commit *commit, const struct id *object);

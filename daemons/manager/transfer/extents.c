@@ -3,12 +3,14 @@
 
 #include "daemons/manager/transfer/lease.h"
 #include "daemons/manager/transfer/reclaim.h"
+#include "daemons/manager/archive/shelf.h"
 
 enum { CUT_SINGLY_MAX = 64 };
 
 struct stored_run {
     uint64_t id, start;
-    struct id segment;
+    struct id segment, crate;
+    bool online, crated;
     struct run run;
 };
 
@@ -30,7 +32,7 @@ static status keep_blocks(struct db *db, const struct stored_run *old, uint64_t 
     run_encode(&geometry, &part);
     TRY(buffer_status(&geometry));
     return db_run(
-        db, SQL("INSERT INTO run SELECT ?2, write, object, ?3, ?4, commitment, segment, ?5, voucher"
+        db, SQL("INSERT INTO run SELECT ?2, write, object, ?3, ?4, commitment, segment, ?5, voucher," " leaf, crate, crate_at, crate_digest"
                 " FROM run WHERE id = ?1"
                 " ON CONFLICT (id) DO UPDATE SET start = ?3, length = ?4, geometry = ?5",
                 VAL(old->id), VAL(id), VAL(old->start + (uint64_t)first * part.block_size),
@@ -57,6 +59,10 @@ static status drop_blocks(struct call *call, const struct stored_run *old, uint3
         TRY(db_run(call->db, SQL("DELETE FROM run WHERE id = ?1", VAL(old->id))));
         TRY(reclaim_secret(call, &old->run.write));
     }
+    if (old->crated)
+        TRY(crate_release(call->db, &old->crate));
+    if (!old->online)
+        return OK;
     TRY(db_run(call->db, SQL("UPDATE segment SET live = live - ?2 WHERE id = ?1",
                              VAL_RAW(old->segment), VAL(run_part(&old->run, first, end).length))));
     return reclaim_if_dead(call, &old->segment);
@@ -75,17 +81,20 @@ static status trim_run(struct call *call, uint64_t id, uint64_t origin)
 
     TRY(DB_ROW(
         call->db,
-        SQL("SELECT start, segment, geometry,"
+        SQL("SELECT start, segment, crate, geometry,"
             " coalesce((SELECT origin + e.length FROM extent e WHERE e.run = ?1 AND origin <= ?2"
             "           ORDER BY origin DESC LIMIT 1), start) - start,"
             " coalesce((SELECT min(origin) FROM extent e WHERE e.run = ?1 AND origin >= ?2),"
             "          start + length) - start FROM run WHERE id = ?1",
             VAL(id), VAL(origin)),
-        INTO(old.start), INTO_RAW(old.segment), INTO(geometry), INTO(from), INTO(to)));
+        INTO(old.start), INTO_RAW_IF(old.segment, old.online), INTO_RAW_IF(old.crate, old.crated), INTO(geometry), INTO(from), INTO(to)));
     TRY(run_decode(buffer_span(&geometry), &old.run));
     uint32_t first = (uint32_t)divide_up(from, old.run.block_size);
     uint32_t end =
         to == old.run.length ? run_blocks(&old.run) : (uint32_t)(to / old.run.block_size);
+    /* The catalog has one digest of all that a crate holds of it, so it stays whole. */
+    if (old.crated && (first > 0 || end < run_blocks(&old.run)))
+        return OK;
     return first < end ? drop_blocks(call, &old, first, end) : OK;
 }
 

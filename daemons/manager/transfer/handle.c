@@ -2,6 +2,7 @@
 #include "daemons/manager/transfer/handle.h"
 
 #include "daemons/manager/transfer/claims.h"
+#include "daemons/manager/rights/retention.h"
 
 status handle_load(struct call *call, const struct id *id, struct handle *handle)
 {
@@ -35,9 +36,16 @@ status handle_requested(struct call *call, struct handle *handle)
 
 status handle_require_change(const struct handle *handle)
 {
-    return access_require(&handle->access,
-                          handle->creator ? RIGHT_WRITE : RIGHT_WRITE | RIGHT_DELETE,
-                          handle->node.path);
+    const struct dataset *set = &handle->lease.set;
+    struct node node = handle->node;
+
+    TRY(access_require(&handle->access, handle->creator ? RIGHT_WRITE : RIGHT_WRITE | RIGHT_DELETE, node.path));
+    if (node.entry.type == ENTRY_DIRECTORY)
+        return OK;
+    TRY(dataset_require_changeable(set));
+    if (handle->creator)
+        node.retained = 0;
+    return handle->orphan ? OK : retention_check(handle->access.call, set, &node);
 }
 
 status handle_require_use(const struct handle *handle)
@@ -55,7 +63,7 @@ status handle_put_state(const struct handle *handle)
     TRY(claims_put(call, &handle->lease.id));
     TRY(MESSAGE_PUT(call->reply, {"custody", VAL(handle->lease.set.custody)},
                     {"orphan", VAL(handle->orphan)}));
-    TRY(node_put(state, &handle->node));
+    TRY(dataset_put_node(call, &handle->lease.set, &handle->node, state));
     TRY(MESSAGE_PUT(state, {"cuts", VAL(handle->node.cuts)}));
     return MESSAGE_PUT(call->reply, {"state", VAL(state)});
 }

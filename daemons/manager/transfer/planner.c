@@ -1,16 +1,17 @@
 /* Finding the extents of a view, and their keys and segments. */
 #include "daemons/manager/transfer/planner.h"
 
+#include "daemons/manager/archive/shelf.h"
+
 enum { EXTENTS_AROUND = 16 };
 
 struct extent {
     uint64_t start, written_at;
     uint32_t length, skip;
-    struct id object, segment;
-    struct digest commitment;
+    struct id segment;
+    bool online;
+    struct key_origin key;
     struct run run;
-    bool vouched;
-    struct voucher voucher;
 };
 
 void planner_free(struct planner **planner)
@@ -50,31 +51,35 @@ static status open_secret(struct planner *planner, const struct id *write)
 }
 
 /* Where the owner holds the keys, the reader gets the secret as its writer sealed it. */
-static status add_sealed_secret(struct planner *planner, const struct extent *extent,
-                                json_t *message)
+static status add_sealed_secret(struct planner *planner, const struct key_origin *origin, json_t *message)
 {
     AUTO(buffer_free) struct buffer sealed = {0};
     uint32_t epoch;
 
-    if (extent->vouched)
-        TRY(MESSAGE_PUT(message, {"voucher", VAL_RAW(extent->voucher)}));
-    if (SAME(planner->write, extent->run.write))
+    if (origin->vouched)
+        TRY(MESSAGE_PUT(message, {"voucher", VAL_RAW(origin->voucher)}));
+    if (planner->lease.set.fixed)
+        TRY(MESSAGE_PUT(message, {"key_id", VAL_RAW(origin->object)}));
+    if (SAME(planner->write, origin->write))
         return OK;
-    planner->write = extent->run.write;
+    planner->write = origin->write;
     TRY(DB_ROW(planner->call->db,
                SQL("SELECT sealed, epoch FROM secret WHERE write = ?1", VAL_RAW(planner->write)),
                INTO(sealed), INTO(epoch)));
     return MESSAGE_PUT(message, {"secret", VAL(buffer_span(&sealed))}, {"epoch", VAL(epoch)});
 }
 
-/* Only the object's own key is released, never the write's secret. */
-static status add_key(struct planner *planner, const struct extent *extent)
+/* Only the object's or the chunk's own key is released, never the write's secret. */
+status planner_add_key(struct planner *planner, const struct key_origin *origin, json_t *message)
 {
     struct object_key key;
 
-    if (!SAME(planner->write, extent->run.write))
-        TRY(open_secret(planner, &extent->run.write));
-    object_key_derive(&key, &planner->secret, &extent->object);
+    TRY(MESSAGE_PUT(message, {"commitment", VAL_RAW(origin->commitment)}));
+    if (planner->lease.set.custody > 0)
+        return add_sealed_secret(planner, origin, message);
+    if (!SAME(planner->write, origin->write))
+        TRY(open_secret(planner, &origin->write));
+    object_key_derive(&key, &planner->secret, &origin->object);
     buffer_put(&planner->keys, SPAN_OF(key));
     WIPE(key);
     return buffer_status(&planner->keys);
@@ -128,13 +133,14 @@ static status add_extent(struct planner *planner, json_t *extents, struct extent
     TRY(run_decode(geometry, &extent->run));
     TRY(find_segment(planner, &extent->segment, &index));
     cover(&planner->segments[index], extent, view.from, view.to);
-    TRY(planner->lease.set.custody > 0 ? add_sealed_secret(planner, extent, message)
-                                       : add_key(planner, extent));
+    extent->key.write = extent->run.write;
+    if (planner->lease.set.fixed)
+        extent->key.object = chunk_key_id(&extent->key.object, extent->written_at);
+    TRY(planner_add_key(planner, &extent->key, message));
     planner->extent_count++;
     return MESSAGE_PUT(message, {"start", VAL(extent->start)},
                        {"written_at", VAL(extent->written_at)}, {"length", VAL(extent->length)},
-                       {"skip", VAL(extent->skip)}, {"segment", VAL(index)}, {"run", VAL(geometry)},
-                       {"commitment", VAL_RAW(extent->commitment)});
+                       {"skip", VAL(extent->skip)}, {"segment", VAL(index)}, {"run", VAL(geometry)});
 }
 
 /* The extents that are still live, and those that have died since the view's revision. */
@@ -168,9 +174,12 @@ static status add_extents(struct planner *planner, json_t *object, struct view v
         return MESSAGE_PUT(object, {"planned", VAL(view.to)});
     AUTO(rows_close) struct rows rows = find_extents(planner->call->db, view, most + 1);
     while (ROWS_NEXT(&rows, INTO(extent.start), INTO(extent.written_at), INTO(extent.length),
-                     INTO(extent.skip), INTO_RAW(extent.object), INTO_RAW(extent.commitment),
-                     INTO_RAW(extent.segment), INTO(geometry),
-                     INTO_RAW_IF(extent.voucher, extent.vouched))) {
+                     INTO(extent.skip), INTO_RAW(extent.key.object), INTO_RAW(extent.key.commitment),
+ INTO_RAW_IF(extent.segment, extent.online), INTO(geometry), INTO_RAW_IF(extent.key.voucher, extent.key.vouched))) {
+        if (!extent.online) {
+            TRY(shelf_await(planner->call, &planner->lease.set.id, view.version, view.waited));
+            return MESSAGE_PUT(object, {"planned", VAL(extent.start)}, {"staging", VAL((bool)true)});
+        }
         if (planner_is_full(planner) || json_array_size(extents) == most)
             return MESSAGE_PUT(object, {"planned", VAL(extent.start)});
         if (view.around && extent.start < view.from) {
@@ -183,16 +192,49 @@ static status add_extents(struct planner *planner, json_t *object, struct view v
     return MESSAGE_PUT(object, {"planned", VAL(view.to)});
 }
 
+/* A reader checks each chunk against the address, so a plan keeps to one branch of the tree. */
+static status add_proof(struct planner *planner, json_t *object, struct view *view)
+{
+    AUTO(buffer_free) struct buffer branches = {0};
+    AUTO(buffer_free) struct buffer leaves = {0};
+    struct db *db = planner->call->db;
+    uint64_t start = 0;
+    uint64_t end = 0;
+    uint32_t length;
+    struct digest leaf;
+
+    TRY(DB_ROW(db, SQL("SELECT outline FROM content WHERE version = ?1", VAL(view->version)), INTO(branches)));
+    for (struct reader in = {buffer_span(&branches)}; end <= view->from && in.rest.length > 0; reader_take(&in, sizeof leaf)) {
+        start = end;
+        end += reader_u64(&in);
+    }
+    view->to = MIN(view->to, end);
+
+    AUTO(rows_close)
+    struct rows rows = db_rows(db, SQL("SELECT extent.length, leaf FROM extent CROSS JOIN run ON run.id = extent.run"
+                                       " WHERE version = ?1 AND died = 0 AND extent.start >= ?2 ORDER BY extent.start LIMIT ?3",
+                                       VAL(view->version), VAL(start), VAL((int)BRANCH_LEAVES)));
+    while (ROWS_NEXT(&rows, INTO(length), INTO_RAW(leaf)))
+        leaf_encode(&leaves, length, &leaf);
+    TRY(rows.result);
+    TRY(buffer_status(&leaves));
+    return MESSAGE_PUT(object, {"branches", VAL(buffer_span(&branches))}, {"leaves", VAL(buffer_span(&leaves))});
+}
+
 status planner_add(struct planner *planner, const struct node *node, struct view view)
 {
     json_t *object = message_append(planner->objects);
 
     if (node)
-        TRY(node_put(object, node));
+        TRY(dataset_put_node(planner->call, &planner->lease.set, node, object));
+    if (planner->lease.set.fixed && view.from < view.to) {
+        TRY(add_proof(planner, object, &view));
+        view.around = false; /* the proof is as large as a whole plan anyway */
+    }
     return add_extents(planner, object, view);
 }
 
-status planner_finish(struct planner *planner)
+status planner_put_keys(struct planner *planner)
 {
     AUTO(buffer_free) struct buffer sealed = {0};
     struct call *call = planner->call;
@@ -200,7 +242,14 @@ status planner_finish(struct planner *planner)
     if (planner->keys.length > 0)
         TRY(box_seal(&sealed, &call->session->box, PLAN_KEYS_LABEL, SPAN_OF(planner->lease.id),
                      buffer_span(&planner->keys)));
-    TRY(MESSAGE_PUT(call->reply, {"keys", VAL(buffer_span(&sealed))},
-                    {"custody", VAL(planner->lease.set.custody)}));
-    return plan_put(call, &planner->lease, planner->segments, planner->segment_count);
+    return MESSAGE_PUT(call->reply, {"keys", VAL(buffer_span(&sealed))}, {"custody", VAL(planner->lease.set.custody)});
+}
+
+status planner_finish(struct planner *planner)
+{
+    TRY(planner_put_keys(planner));
+    if (planner->extent_count > 0)
+        TRY(dataset_put_content_key(planner->call, &planner->lease.set));
+    TRY(MESSAGE_PUT(planner->call->reply, {"id", VAL_RAW(planner->lease.set.id)}));
+    return plan_put(planner->call, &planner->lease, planner->segments, planner->segment_count);
 }

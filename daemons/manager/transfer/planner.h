@@ -26,6 +26,7 @@ struct view {
     uint64_t version, revision;
     uint64_t from, to;
     bool around; /* for a random read: only a few extents, but all of the first */
+    bool waited; /* for it to be staged */
 };
 
 MUST_USE status planner_new(struct call *call, struct planner **planner);
@@ -34,6 +35,19 @@ void planner_free(struct planner **planner);
 /* Adds an object, with its entry unless `node` is NULL, and plans as much as there is room for. */
 MUST_USE status planner_add(struct planner *planner, const struct node *node, struct view view);
 bool planner_is_full(const struct planner *planner);
+
+/* What a key derives from, and how a reader can tell that it is the writer's. */
+struct key_origin {
+    struct id write, object;
+    struct digest commitment;
+    struct voucher voucher;
+    bool vouched;
+};
+
+/* Releases the key, or says in `message` how a member finds it. planner_add() does this itself. */
+MUST_USE status planner_add_key(struct planner *planner, const struct key_origin *origin, json_t *message);
+/* Sets "keys" and "custody". planner_finish() does this itself. */
+MUST_USE status planner_put_keys(struct planner *planner);
 
 /* Completes the reply. The caller has checked the right to read all that was added. */
 MUST_USE status planner_finish(struct planner *planner);

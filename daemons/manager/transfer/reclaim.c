@@ -7,6 +7,7 @@
 #include "daemons/manager/rights/revocation.h"
 #include "daemons/manager/transfer/extents.h"
 #include "daemons/manager/transfer/lease.h"
+#include "daemons/manager/catalog/notes.h"
 
 #define UNREAD_VERSIONS \
     " FROM retired WHERE NOT EXISTS (SELECT 1 FROM hold WHERE hold.version = retired.version)"
@@ -66,6 +67,7 @@ status reclaim_secret(struct call *call, const struct id *write)
 {
     return db_run(call->db, SQL("DELETE FROM secret WHERE write = ?1"
                                 " AND NOT EXISTS (SELECT 1 FROM run WHERE write = ?1)"
+                                " AND NOT EXISTS (SELECT 1 FROM card WHERE write = ?1)"
                                 " AND NOT EXISTS (SELECT 1 FROM lease WHERE id = ?1)",
                                 VAL_RAW(*write)));
 }
@@ -89,6 +91,28 @@ status reclaim_write(struct call *call, const struct id *write)
     }
 }
 
+status reclaim_card(struct call *call, uint64_t version)
+{
+    struct id write;
+
+    status found = DB_ROW(call->db, SQL("DELETE FROM card WHERE version = ?1 RETURNING write", VAL(version)), INTO_RAW(write));
+    return found == OK ? reclaim_secret(call, &write) : if_any(found);
+}
+
+/* Once its extents are gone. Its twins come next. */
+static status forget_version(struct call *call, uint64_t version)
+{
+    struct db *db = call->db;
+
+    TRY(reclaim_card(call, version));
+    TRY(search_forget(db, version));
+    TRY(db_run(db, SQL("DELETE FROM tag WHERE version = ?1", VAL(version))));
+    TRY(db_run(db, SQL("DELETE FROM shelf WHERE version = ?1", VAL(version))));
+    TRY(db_run(db, SQL("DELETE FROM content WHERE version = ?1", VAL(version))));
+    TRY(db_run(db, SQL("INSERT INTO retired SELECT version FROM content WHERE named = ?1", VAL(version))));
+    return db_run(db, SQL("DELETE FROM retired WHERE version = ?1", VAL(version)));
+}
+
 /* Takes one extent from a retired version, or else the version. NOT_FOUND if there is none. */
 static status erode_version(struct call *call, uint64_t *version)
 {
@@ -104,7 +128,7 @@ static status erode_version(struct call *call, uint64_t *version)
                               VAL(*version)),
                           INTO(first.version), INTO(first.died), INTO(first.start));
     if (found == NOT_FOUND)
-        return db_run(call->db, SQL("DELETE FROM retired WHERE version = ?1", VAL(*version)));
+        return forget_version(call, *version);
     TRY(found);
     return extent_drop(call, first);
 }
@@ -163,8 +187,9 @@ status reclaim_pending(struct call *call, uint64_t *pending)
     TRY(DB_ROW(call->db,
                SQL("SELECT (SELECT count(*)" UNREAD_VERSIONS ") + (SELECT count(*)" UNSEEN_EXTENTS
                    ") +"
-                   " (SELECT count(*) FROM lease WHERE expires < ?1)",
-                   VAL(NEVER)),
+                   " (SELECT count(*) FROM lease WHERE expires < ?1) +"
+                   " (SELECT count(*) FROM crate WHERE doomed > 0 AND not_before = 0 AND ?2 = 1)",
+                   VAL(NEVER), VAL((int)call->manager->settings.archive.configured)),
                INTO(*pending)));
 
     AUTO(rows_close)

@@ -23,3 +23,4 @@ MUST_USE status reclaim_pending(struct call *call, uint64_t *pending);
 MUST_USE status reclaim_recount(struct call *call, const struct id *segment);
 /* Drops a write's secret, unless something still needs it. */
 MUST_USE status reclaim_secret(struct call *call, const struct id *write);
+MUST_USE status reclaim_card(struct call *call, uint64_t version);

@@ -5,6 +5,7 @@
 #include "daemons/manager/rights/access.h"
 #include "daemons/manager/transfer/placement.h"
 #include "security/statement/login.h"
+#include "daemons/manager/archive/shelf.h"
 
 #define YEAR_10000 253402300800000
 
@@ -100,6 +101,7 @@ status placement_review(struct call *call, const struct id *id)
     struct dataset set;
 
     TRY(dataset_load(call, id, &set));
+    TRY(shelf_review(call, &set));
     TRY(sites_load(call, &set, &sites));
     if (sites.count > 0 && sites.items->labels)
         TRY(chores_add_of_set(call, id));

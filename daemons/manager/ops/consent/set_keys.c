@@ -25,7 +25,7 @@ static status drop_keys_before(struct call *call, const struct dataset *set, uin
     bool needed;
 
     TRY(db_exists(call->db,
-                  SQL("SELECT 1 FROM set_key WHERE dataset = ?1 AND epoch < ?2", VAL_RAW(set->id),
+                  SQL("SELECT 1 FROM set_key WHERE dataset = ?1 AND epoch BETWEEN 1 AND ?2 - 1", VAL_RAW(set->id),
                       VAL(epoch)),
                   &needed));
     if (!needed)
@@ -39,8 +39,20 @@ static status drop_keys_before(struct call *call, const struct dataset *set, uin
     if (needed)
         return fail(CONFLICT, "objects or running writes of %s still use an older key",
                     dataset_name(set, "").text);
-    return db_run(call->db, SQL("DELETE FROM set_key WHERE dataset = ?1 AND epoch < ?2",
+    return db_run(call->db, SQL("DELETE FROM set_key WHERE dataset = ?1 AND epoch BETWEEN 1 AND ?2 - 1",
                                 VAL_RAW(set->id), VAL(epoch)));
+}
+
+/* The manager cannot see into envelopes, but it can see that a statement drops no key in use. */
+static bool keeps_keys(const struct custody *current, const struct custody *next)
+{
+    const struct party *owner = custody_party(next, &next->owner.sign);
+
+    for (uint32_t epoch = MAX(current->first_epoch, next->first_epoch); epoch <= MIN(current->epoch, next->epoch); epoch++) {
+        if (!SAME(current->keys[epoch - current->first_epoch], next->keys[epoch - next->first_epoch]))
+            return false;
+    }
+    return owner && owner->role == PARTY_MEMBER && SAME(current->content_commitment, next->content_commitment);
 }
 
 status custody_install(struct call *call, struct dataset *set)
@@ -57,6 +69,8 @@ status custody_install(struct call *call, struct dataset *set)
         return fail(DENIED, "those keys are not signed for this data set by its owner's key");
     if (next->serial != set->custody + 1 || next->epoch < set->epoch)
         return fail(CONFLICT, "the data set's keys have changed meanwhile: try again");
+    if (next->fixed != set->fixed || (current && !keeps_keys(current, next)))
+        return fail(CONFLICT, "that statement replaces keys that the data set's objects need");
 
     TRY(drop_keys_before(call, set, next->first_epoch));
     for (uint32_t epoch = next->first_epoch; epoch <= next->epoch; epoch++)
@@ -97,7 +111,7 @@ status op_keys_rotate(struct call *call)
     TRY(open_keys(call, &set, false));
     set.epoch++;
     call_detail(call, "to key %u", set.epoch);
-    TRY(dataset_add_key(call, &set));
+    TRY(dataset_add_key(call, &set, set.epoch));
     return db_run(call->db, SQL("UPDATE dataset SET epoch = ?2 WHERE id = ?1", VAL_RAW(set.id),
                                 VAL(set.epoch)));
 }

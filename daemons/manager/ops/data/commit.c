@@ -3,6 +3,10 @@
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/rights/audit.h"
 #include "daemons/manager/transfer/claims.h"
+#include "daemons/manager/archive/shelf.h"
+#include "daemons/manager/catalog/notes.h"
+#include "daemons/manager/rights/retention.h"
+#include "daemons/manager/transfer/fixed.h"
 
 #include <errno.h>
 
@@ -36,10 +40,57 @@ static status renew_directory(struct commit *commit, const struct node *old, str
                : OK;
 }
 
+static status take_card(struct commit *commit, const json_t *message, const struct node *node)
+{
+    AUTO(buffer_free) struct buffer sealed = {0};
+    const json_t *card = json_object_get(message, "card");
+    struct digest commitment;
+    struct voucher voucher;
+    bool vouched = false;
+
+    if (!card)
+        return OK;
+    TRY(MESSAGE_GET(card, {"sealed", INTO(sealed)}, {"commitment", INTO_RAW(commitment)}, {"voucher", INTO_RAW_IF(voucher, vouched), OPTIONAL}));
+    if (sealed.length > CARD_SIZE_MAX)
+        return fail(INVALID, "a card has at most %d bytes", CARD_SIZE_MAX);
+    return db_run(commit->call->db, SQL("INSERT INTO card VALUES (?1, ?2, ?3, ?4, ?5)", VAL(node->entry.version), VAL_RAW(commit->lease.id),
+                                        VAL(buffer_span(&sealed)), VAL_RAW(commitment), vouched ? VAL_RAW(voucher) : VAL_PATH("")));
+}
+
+static status give_name(struct commit *commit, const json_t *message, struct node *node)
+{
+    const struct dataset *set = &commit->lease.set;
+
+    if (node->entry.type == ENTRY_DIRECTORY)
+        return tree_add(&commit->tree, node);
+    if (!json_object_get(message, "replaces"))
+        node->retained = retention_of_arrival(commit->call, set);
+    TRY(tree_add(&commit->tree, node));
+    TRY(tags_store(commit->call->db, &set->id, node->entry.version, &commit->tags));
+    TRY(take_card(commit, message, node));
+    return shelf_note_arrival(commit->call, set, node->entry.version);
+}
+
+/* A copy under a new key is the same object, with the same tags and the first writer's descriptor. */
+static status inherit(struct commit *commit, const struct node *old, const struct node *node)
+{
+    struct db *db = commit->call->db;
+    struct value original = VAL(old->entry.version);
+    struct value copy = VAL(node->entry.version);
+
+    TRY(db_run(db, SQL("UPDATE tag SET version = ?2 WHERE version = ?1", original, copy)));
+    if (!commit->lease.set.fixed)
+        return OK;
+    return OR_ELSE(DB_ROW(db, SQL("UPDATE content SET descriptor = (SELECT descriptor FROM content WHERE version = ?1)"
+                                  " WHERE version = ?2 AND address = (SELECT address FROM content WHERE version = ?1) RETURNING 1", original, copy)),
+                   CONFLICT, "%s holds other content, and its data set is fixed", commit->call->object);
+}
+
 static status put_in_place(struct commit *commit, const json_t *message, struct node *node)
 {
     const struct tree *tree = &commit->tree;
     bool directory = node->entry.type == ENTRY_DIRECTORY;
+    bool copy = json_object_get(message, "replaces") != NULL;
     bool exclusive = false;
     struct node old;
 
@@ -47,7 +98,7 @@ static status put_in_place(struct commit *commit, const json_t *message, struct 
     status found = tree_find(tree, node->path, &old);
     if (found == NOT_FOUND) {
         TRY(tree_make_parents(tree, node->path, commit->call->now));
-        return tree_add(tree, node);
+        return give_name(commit, message, node);
     }
     TRY(found);
     if (exclusive)
@@ -55,9 +106,14 @@ static status put_in_place(struct commit *commit, const json_t *message, struct 
     TRY(node_check_type(&old, directory, commit->call->object));
     if (directory)
         return renew_directory(commit, &old, node);
+    if (commit->lease.set.fixed && !copy)
+        return fixed_meet(commit, &old, node);
     TRY(access_require(&commit->access, RIGHT_DELETE, node->path));
+    TRY(retention_check(commit->call, &commit->lease.set, &old));
+    if (copy)
+        TRY(inherit(commit, &old, node));
     TRY(tree_remove(tree, &old));
-    return tree_add(tree, node);
+    return give_name(commit, message, node);
 }
 
 /*
@@ -107,12 +163,28 @@ static status grow(struct commit *commit, struct node *node, struct digest commi
     if (old.entry.type != ENTRY_FILE || node->entry.size <= old.entry.size)
         return fail(INVALID, "only a file can grow, and only by some bytes");
     TRY(claims_make_way(commit->call, old.entry.version, old.entry.size));
+    TRY(dataset_require_changeable(&commit->lease.set));
+    old.retained = 0; /* it is still arriving, and only a hold stops that */
+    TRY(retention_check(commit->call, &commit->lease.set, &old));
+    TRY(shelf_note_arrival(commit->call, &commit->lease.set, old.entry.version));
     node->entry.mode = old.entry.mode;
     node->entry.version = old.entry.version;
     node->entry.bytes = old.entry.bytes;
     TRY(commit_fill(commit, node, (struct filling){old.entry.size, node->entry.size, commitment}));
     TRY(tree_update(&commit->tree, &old, node));
     return audit_object(commit->call, commit->call->object);
+}
+
+static status fill(struct commit *commit, const json_t *message, struct node *node, struct digest commitment)
+{
+    struct digest address;
+    bool sparse = false;
+
+    TRY(MESSAGE_GET(message, {"sparse", INTO(sparse), OPTIONAL}));
+    if (!commit->lease.set.fixed)
+        return commit_fill(commit, node, (struct filling){0, node->entry.size, commitment, sparse});
+    TRY(fixed_fill(commit, message, node, &address));
+    return !commit->custody || SAME(commitment, address) ? OK : fail(DENIED, "%s is signed for another address", node->path);
 }
 
 static status commit_object(struct commit *commit, const json_t *message, uint64_t version)
@@ -133,13 +205,11 @@ static status commit_object(struct commit *commit, const json_t *message, uint64
     node.entry.version = version;
     node.entry.revision = node.entry.bytes = 0;
     if (node.entry.type != ENTRY_DIRECTORY) {
-        bool sparse = false;
-        TRY(MESSAGE_GET(message, {"sparse", INTO(sparse), OPTIONAL}));
         node.epoch = commit->lease.epoch;
         TRY(find_commitment(commit, message, &node, &commitment));
         if (json_object_get(message, "grows"))
             return grow(commit, &node, commitment);
-        TRY(commit_fill(commit, &node, (struct filling){0, node.entry.size, commitment, sparse}));
+        TRY(fill(commit, message, &node, commitment));
     }
     TRY(put_in_place(commit, message, &node));
     return audit_object(commit->call, commit->call->object);
@@ -163,6 +233,7 @@ status op_write_commit(struct call *call)
 
     commit.tree = dataset_tree(call, &commit.lease.set);
     TRY(commit_take_secret(&commit));
+    TRY(tags_get(call->request, &commit.tags));
     TRY(message_list(call->request, "objects", PAGE_ENTRIES_MAX, &objects));
     TRY(db_take_numbers(call->db, "version", json_array_size(objects), &version));
     for (size_t i = 0; i < json_array_size(objects); i++)

@@ -3,6 +3,7 @@
 #include "daemons/manager/rights/access.h"
 #include "daemons/manager/rights/audit.h"
 #include "daemons/manager/rights/revocation.h"
+#include "daemons/manager/rights/retention.h"
 
 #include <errno.h>
 
@@ -16,9 +17,7 @@ static status has_children(const struct tree *tree, const char *path, bool *any)
     return walk.rows.result;
 }
 
-/* A right on a directory says nothing of what is below it, where a forbid may apply. */
-static status check_below(const struct access *access, const char *from, unsigned rights,
-                          const char *to)
+static status check_moves_below(const struct access *access, const char *from, const char *to)
 {
     struct tree tree = dataset_tree(access->call, access->set);
     AUTO(walk_close) struct walk walk;
@@ -26,9 +25,7 @@ static status check_below(const struct access *access, const char *from, unsigne
 
     walk_start(&walk, &tree, from, true, "");
     while (walk_next(&walk, &node)) {
-        TRY(access_require_found(access, rights, &node, from));
-        if (!to)
-            continue;
+        TRY(access_require_found(access, RIGHT_READ | RIGHT_DELETE, &node, from));
         char moved[PATH_SIZE];
         if (path_join(moved, to, path_below(from, node.path)) != OK)
             return fail_as(INVALID, ENAMETOOLONG, "a path below %s would be longer than %d bytes",
@@ -57,6 +54,9 @@ static status clear_target(const struct access *access, const struct node *sourc
         return fail_as(CONFLICT, EEXIST, "%s exists already", name.text);
     TRY(node_check_type(&target, source->entry.type == ENTRY_DIRECTORY, name.text));
     TRY(access_require(access, RIGHT_DELETE, to));
+    if (access->set->fixed && target.entry.type != ENTRY_DIRECTORY)
+        return fail_as(CONFLICT, EEXIST, "%s exists already, and its data set is fixed", name.text);
+    TRY(retention_check(access->call, access->set, &target));
     TRY(has_children(&tree, to, &occupied));
     return occupied ? fail_as(CONFLICT, ENOTEMPTY, "%s is not empty", name.text)
                     : tree_remove(&tree, &target);
@@ -83,7 +83,8 @@ status op_name_move(struct call *call)
         return fail(INVALID, "%s cannot be moved into itself", dataset_name(&set, from).text);
 
     struct tree tree = dataset_tree(call, &set);
-    TRY(check_below(&access, from, RIGHT_READ | RIGHT_DELETE, to));
+    TRY(check_moves_below(&access, from, to));
+    TRY(retention_check(call, &set, &source));
     TRY(clear_target(&access, &source, to));
     TRY(tree_make_parents(&tree, to, call->now));
     call_detail(call, "to %s", to);
@@ -125,7 +126,8 @@ status op_name_remove(struct call *call)
         return fail_as(CONFLICT, ENOTEMPTY, "%s is %s: remove it recursively (-r)",
                        dataset_name(&set, path).text,
                        *path ? "a directory that is not empty" : "a data set");
-    TRY(check_below(&access, path, RIGHT_DELETE, NULL));
+    TRY(access_require_below(&access, RIGHT_DELETE, path));
+    TRY(retention_check(call, &set, &node));
     if (dry_run) {
         call_detail(call, "only as a trial");
         return OK;

@@ -9,6 +9,7 @@
 #include "daemons/manager/transfer/reclaim.h"
 #include "daemons/manager/transfer/reservation.h"
 #include "security/cipher/seal.h"
+#include "daemons/manager/rights/retention.h"
 
 /* Bounds what a writer can make the manager and the disk servers keep without storing anything. */
 enum { OPEN_SEGMENTS_MAX = 64 };
@@ -56,7 +57,10 @@ static status admit_replacement(struct call *call, struct lease *lease, bool *di
     if (found != OK)
         return if_any(found);
     *directory = existing.entry.type == ENTRY_DIRECTORY;
-    return *directory ? OK : access_require(&access, RIGHT_DELETE, lease->path);
+    if (*directory || lease->set.fixed) /* the same content again replaces nothing */
+        return OK;
+    TRY(access_require(&access, RIGHT_DELETE, lease->path));
+    return retention_check(call, &lease->set, &existing);
 }
 
 /* The request's "lease" is a handle, whose object the write is to change in place. */
@@ -89,13 +93,14 @@ status op_write_begin(struct call *call)
         TRY(lease_begin(call, &lease));
     struct reservation reservation = {.block_size = lease.set.block_size};
     TRY(if_any(reservation_find(call, &lease, &reservation)));
-    lease.block_size = in_blocks ? BLOCK_SIZE_MAX : reservation.block_size;
+    lease.block_size = lease.set.fixed ? CHUNK_SIZE_MAX : in_blocks ? BLOCK_SIZE_MAX : reservation.block_size;
     if (in_blocks)
         TRY(put_stripe(call, &lease));
     TRY(lease_reserve(call, &lease, MAX(bytes, lease.allocated)));
     TRY(check_room(call, &lease.set, lease.reserved - lease.allocated));
     TRY(dataset_public_key(call, &lease.set, lease.epoch, &key));
-    return MESSAGE_PUT(call->reply, {"lease", VAL_RAW(lease.id)}, {"id", VAL_RAW(lease.set.id)},
+    TRY(dataset_put_content_key(call, &lease.set));
+    return MESSAGE_PUT(call->reply, {"now", VAL(call->now)}, {"lease", VAL_RAW(lease.id)}, {"id", VAL_RAW(lease.set.id)},
                        {"epoch", VAL(lease.epoch)}, {"key", VAL_RAW(key)},
                        {"block_size", VAL(lease.block_size)}, {"directory", VAL(directory)},
                        {"custody", VAL(lease.set.custody)});
@@ -290,6 +295,7 @@ static status take_runs(struct call *call, const struct lease *lease, const stru
         struct digest commitment;
         struct voucher voucher;
         bool vouched = false;
+        struct digest leaf;
         uint64_t start;
 
         TRY(MESSAGE_GET(json_array_get(runs, i), {"run", INTO(geometry)},
@@ -299,6 +305,10 @@ static status take_runs(struct call *call, const struct lease *lease, const stru
         TRY(run_decode(buffer_span(&geometry), &run));
         if (!SAME(run.write, lease->id))
             return fail(DENIED, "a run names blocks of another write");
+        if (lease->set.fixed)
+            TRY(MESSAGE_GET(json_array_get(runs, i), {"leaf", INTO_RAW(leaf)}));
+        if (lease->set.fixed && run_blocks(&run) > 1)
+            return fail(INVALID, "a chunk is one block");
         if (start > OFFSET_END - run.length)
             return fail(INVALID, "a run lies beyond the largest size of an object");
         if (run.block_size != lease->block_size)
@@ -307,10 +317,10 @@ static status take_runs(struct call *call, const struct lease *lease, const stru
         bytes += run.length;
         sealed += run.length + (uint64_t)run_blocks(&run) * BLOCK_OVERHEAD;
         TRY(db_run(call->db,
-                   SQL("INSERT INTO run VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)",
+                   SQL("INSERT INTO run VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, x'', 0, x'')",
                        VAL(number + i), VAL_RAW(lease->id), VAL_RAW(object), VAL(start),
                        VAL(run.length), VAL_RAW(commitment), VAL_RAW(segment->id),
-                       VAL(buffer_span(&geometry)), vouched ? VAL_RAW(voucher) : VAL_PATH(""))));
+                       VAL(buffer_span(&geometry)), vouched ? VAL_RAW(voucher) : VAL_PATH(""), lease->set.fixed ? VAL_RAW(leaf) : VAL_PATH(""))));
     }
     /* Each lane may have been allowed the whole segment, and the quota counts that only once. */
     for (unsigned lane = 0; lane < shape_lanes(segment->shape); lane++) {

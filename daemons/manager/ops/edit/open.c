@@ -4,6 +4,8 @@
 #include "daemons/manager/rights/audit.h"
 #include "daemons/manager/transfer/claims.h"
 #include "daemons/manager/transfer/planner.h"
+#include "daemons/manager/archive/shelf.h"
+#include "daemons/manager/rights/retention.h"
 
 #include <errno.h>
 
@@ -26,7 +28,9 @@ static status make(const struct access *access, struct node *node)
         return fail(INVALID, "only the named file or directory can be made without content");
     fresh.entry.version = fresh.entry.revision = fresh.entry.bytes = 0;
     if (fresh.entry.type == ENTRY_FILE) {
+        TRY(dataset_require_changeable(access->set));
         fresh.epoch = access->set->epoch;
+        fresh.retained = retention_of_arrival(access->call, access->set);
         TRY(dataset_take_attestation(access->call, access->set, made, &fresh));
     }
     TRY(tree_make_parents(&tree, fresh.path, access->call->now));
@@ -163,6 +167,7 @@ status op_edit_open(struct call *call)
                SQL("INSERT INTO hold VALUES (?1, ?2, ?3, ?4, ?5)", VAL_RAW(handle.lease.id),
                    VAL(entry->version), VAL_PATH(handle.node.path), VAL(REVISION_LATEST),
                    VAL(handle.creator))));
+    TRY(shelf_note_use(call, &handle.lease.set, entry->version));
     TRY(lease_if_alone(&handle, handle.creator, &leased));
     TRY(handle_put_state(&handle));
     TRY(MESSAGE_PUT(call->reply, {"made", VAL(handle.creator)}));
