@@ -43,7 +43,8 @@ status control_create_set(struct sheaf *session, const char *set, const struct s
 
     TRY(set_name_parse(set, &name));
     TRY(request_about(&name, &request));
-    TRY(MESSAGE_PUT(request, {"seed", VAL_RAW(seed)}, {"fixed", VAL(options->fixed)}, {"retain", VAL(options->retain)}));
+    TRY(MESSAGE_PUT(request, {"seed", VAL_RAW(seed)}, {"fixed", VAL(options->fixed)},
+                    {"retain", VAL(options->retain)}));
     if (options->cache > 0)
         TRY(MESSAGE_PUT(request, {"cache", VAL(options->cache)}));
     if (options->layout) {

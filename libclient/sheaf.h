@@ -98,7 +98,7 @@ struct sheaf_info {
     const char *layout;       /* from sheaf_stat() within a data set, else NULL */
     const char *const *disks; /* the same: the disk servers that hold it, ending in NULL */
     uint64_t stored_bytes;    /* its size less its holes */
-    const char *const *tags; /* as KEY=VALUE, from sheaf_find() too */
+    const char *const *tags;  /* as KEY=VALUE, from sheaf_find() too */
 
     /* The rest is set only where `layout` is. */
     const char *health; /* "ok", "degraded" or "damaged" */
@@ -144,17 +144,19 @@ SHEAF_CHECKED int sheaf_remove(struct sheaf *session, const char *name, unsigned
 
 /* Tags and tiers. A list of tags, each KEY=VALUE, or of keys ends with NULL, and may be NULL. */
 
-SHEAF_CHECKED int sheaf_tag(struct sheaf *session, const char *name, const char *const *tags, const char *const *unwanted_keys);
+SHEAF_CHECKED int sheaf_tag(struct sheaf *session, const char *name, const char *const *tags,
+                            const char *const *unwanted_keys);
 
 /*
- * Visits, in the order of their arrival, the objects at or below `name` that have all those tags, and
- * the text in their path or in a tag. `text` may be NULL.
+ * Visits, in the order of their arrival, the objects at or below `name` that have all those tags,
+ * and the text in their path or in a tag. `text` may be NULL.
  */
-SHEAF_CHECKED int sheaf_find(struct sheaf *session, const char *name, const char *text, const char *const *tags,
-                             sheaf_visit *visit, void *context);
+SHEAF_CHECKED int sheaf_find(struct sheaf *session, const char *name, const char *text,
+                             const char *const *tags, sheaf_visit *visit, void *context);
 
 /* Archives or stages all at or below `name`, and waits for that. */
-SHEAF_CHECKED int sheaf_set_tier(struct sheaf *session, const char *name, enum sheaf_tier tier, unsigned flags);
+SHEAF_CHECKED int sheaf_set_tier(struct sheaf *session, const char *name, enum sheaf_tier tier,
+                                 unsigned flags);
 
 typedef void sheaf_notice(void *context, const char *name);
 
@@ -299,8 +301,9 @@ SHEAF_CHECKED int sheaf_download(struct sheaf *session, const char *name, uint64
                                  uint64_t length, const struct sheaf_sink *sink);
 
 /* The same for fixed content, by its address in the data set `set`. */
-SHEAF_CHECKED int sheaf_download_address(struct sheaf *session, const char *set, const char *address, uint64_t offset,
-                                         uint64_t length, const struct sheaf_sink *sink);
+SHEAF_CHECKED int sheaf_download_address(struct sheaf *session, const char *set,
+                                         const char *address, uint64_t offset, uint64_t length,
+                                         const struct sheaf_sink *sink);
 
 /* `name` itself and then all that the caller may list below it, in byte order. */
 SHEAF_CHECKED int sheaf_download_tree(struct sheaf *session, const char *name,

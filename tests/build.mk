@@ -19,6 +19,8 @@ system_tests = \
 	tests/system/lab.sh \
 	tests/system/mount.sh \
 	tests/system/volumes.sh \
+	tests/system/archive.sh \
+	tests/system/fixed.sh \
 	tests/system/trees.sh \
 	tests/system/sizes.sh \
 	tests/system/redundancy.sh \
@@ -35,6 +37,7 @@ system_tests = \
 	tests/system/quotas.sh \
 	tests/system/reservations.sh \
 	tests/system/media.sh \
+	tests/system/catalogue.sh \
 	tests/system/keys.sh \
 	tests/system/consent.sh \
 	tests/system/logins.sh \

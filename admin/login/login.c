@@ -2,10 +2,10 @@
 #include "admin/login/login.h"
 
 #include "admin/cli/interrupt.h"
+#include "admin/cli/output.h"
 #include "admin/login/passphrase.h"
 #include "libclient/control.h"
 #include "security/login/x509.h"
-#include "admin/cli/output.h"
 
 #include <limits.h>
 

@@ -32,11 +32,11 @@ static int spawn(struct helper *helper, const char *const *argv, int input, int 
     return error;
 }
 
-status helper_start(struct helper *helper, const char *verb, const char *suffix, int input, int output)
+status helper_start(struct helper *helper, const char *verb, const char *suffix, int input,
+                    int output)
 {
     char path[PATH_MAX];
-    const char *argv[] = {program_locate("sheaf-tiler", path), verb, suffix,
-                          NULL};
+    const char *argv[] = {program_locate("sheaf-tiler", path), verb, suffix, NULL};
 
     helper->complaints = memfd_create("complaints", MFD_CLOEXEC);
     int error = helper->complaints < 0 ? errno : spawn(helper, argv, input, output);

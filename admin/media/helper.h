@@ -21,7 +21,8 @@ struct helper {
 #define HELPER_NONE ((struct helper){0, -1})
 
 /* Only "encode" takes a suffix. It gets no descriptor but those two. */
-MUST_USE status helper_start(struct helper *helper, const char *verb, const char *suffix, int input, int output);
+MUST_USE status helper_start(struct helper *helper, const char *verb, const char *suffix, int input,
+                             int output);
 /* Waits for it. Its failure comes with its own words. */
 MUST_USE status helper_finish(struct helper *helper);
 /* For AUTO. */

@@ -24,7 +24,9 @@ static bool is_image(int fd)
     uint8_t head[TYPE_HEAD_SIZE];
     size_t length;
 
-    const char *type = file_read_at(fd, head, sizeof head, 0, &length) == OK ? type_of((struct span){head, length}) : NULL;
+    const char *type = file_read_at(fd, head, sizeof head, 0, &length) == OK
+                           ? type_of((struct span){head, length})
+                           : NULL;
     for (size_t i = 0; type && i < COUNT_OF(decoded); i++) {
         if (strcmp(type, decoded[i]) == 0)
             return lseek(fd, 0, SEEK_CUR) == 0;
@@ -32,13 +34,15 @@ static bool is_image(int fd)
     return false;
 }
 
-/* An image that took the helper over could put others into its thumbnail, so each directory has its own. */
+/* An image that took the helper over could put others into its thumbnail, so each directory has its
+ * own. */
 static status have_helper(struct previewer *previewer, const char *path)
 {
     size_t length = (size_t)(basename(path) - path);
     int ends[2];
 
-    if (previewer->socket >= 0 && strlen(previewer->directory) == length && strncmp(previewer->directory, path, length) == 0)
+    if (previewer->socket >= 0 && strlen(previewer->directory) == length &&
+        strncmp(previewer->directory, path, length) == 0)
         return OK;
     previewer_stop(previewer);
     TRY(text_format(previewer->directory, sizeof previewer->directory, "%.*s", (int)length, path));
@@ -74,7 +78,8 @@ void previewer_look(struct previewer *previewer, int fd, const char *path, struc
 
     if (!previewer->wanted || !is_image(fd))
         return;
-    if (ask(previewer, fd, path, &preview) != OK || preview.version != PICTURE_VERSION || preview.length > sizeof preview.jpeg) {
+    if (ask(previewer, fd, path, &preview) != OK || preview.version != PICTURE_VERSION ||
+        preview.length > sizeof preview.jpeg) {
         previewer_stop(previewer);
         return;
     }

@@ -41,7 +41,8 @@ static status change_tier(struct command *command, enum sheaf_tier tier)
 
     TRY(connect_for(command, OPERAND_OBJECT, &object));
     if (waits)
-        remark(tier == SHEAF_ARCHIVED ? "archiving %s" : "staging %s from the archive", object.name);
+        remark(tier == SHEAF_ARCHIVED ? "archiving %s" : "staging %s from the archive",
+               object.name);
     return sheaf_set_tier(command->session, object.name, tier, waits ? 0 : SHEAF_NO_WAIT);
 }
 
@@ -55,9 +56,10 @@ status verb_stage(struct command *command)
     return change_tier(command, SHEAF_ONLINE);
 }
 
-#define ASK_ABOUT(command, op, object, reply, ...)                                                          \
-    SESSION_ASK((command)->session, op, reply, {"tenant", VAL((object).parts.tenant)}, {"set", VAL((object).parts.set)}, \
-                {"path", VAL_PATH((object).parts.path)}, __VA_ARGS__)
+#define ASK_ABOUT(command, op, object, reply, ...)                                         \
+    SESSION_ASK((command)->session, op, reply, {"tenant", VAL((object).parts.tenant)},     \
+                {"set", VAL((object).parts.set)}, {"path", VAL_PATH((object).parts.path)}, \
+                __VA_ARGS__)
 
 status cache_size_parse(const char *text, uint64_t *bytes)
 {
@@ -88,11 +90,13 @@ status verb_retain(struct command *command)
 
     TRY(is_time ? time_parse(text, &when) : duration_parse(text, &when));
     TRY(connect_for(command, OPERAND_OBJECT, &object));
-    TRY(ASK_ABOUT(command, "retain.set", object, &reply, {is_time ? "until" : "retain", VAL(when)}));
+    TRY(ASK_ABOUT(command, "retain.set", object, &reply,
+                  {is_time ? "until" : "retain", VAL(when)}));
     TRY(MESSAGE_GET(reply, {"until", INTO(when)}));
     if (output_style.json)
         return PRINT_FIELDS({"retained_until", VAL(time_text(when).text)});
-    remark("%s is retained at least until %s, and that cannot be undone", object.name, time_text(when).text);
+    remark("%s is retained at least until %s, and that cannot be undone", object.name,
+           time_text(when).text);
     return OK;
 }
 

@@ -58,7 +58,8 @@ static status await_input(struct recording *recording, int fd)
         TRY(interrupt_check());
         if (recording->published < recording->count && clock_steady() >= recording->publish_at) {
             status result = sheaf_writer_publish(recording->writer);
-            if (result == CONFLICT && error_cause() == EPERM) { /* if it is held, finishing will fail */
+            if (result == CONFLICT &&
+                error_cause() == EPERM) { /* if it is held, finishing will fail */
                 remark("%s", error_text());
                 recording->publish_at = INT64_MAX;
                 continue;

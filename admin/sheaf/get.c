@@ -99,8 +99,10 @@ status verb_get(struct command *command)
     TRY(command_size(command, OPTION_OFFSET, &get.offset));
     TRY(command_size(command, OPTION_LENGTH, &get.length));
     TRY(command_rate(command, OPTION_RESERVE, &get.rate));
-    TRY(operand_parse(command->operands[0], get.address ? OPERAND_SET : OPERAND_OBJECT, &get.object));
-    TRY(target_open(&get.target, get.address ? get.address : get.object.name, command->operands[1], tree));
+    TRY(operand_parse(command->operands[0], get.address ? OPERAND_SET : OPERAND_OBJECT,
+                      &get.object));
+    TRY(target_open(&get.target, get.address ? get.address : get.object.name, command->operands[1],
+                    tree));
     interrupt_cuts(get.target.stream);
 
     TRY(command_connect(command));

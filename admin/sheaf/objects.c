@@ -4,8 +4,8 @@
 #include "admin/cli/output.h"
 #include "common/base/text.h"
 #include "common/config/quantity.h"
-#include "libclient/sheaf.h"
 #include "libclient/catalogue/card.h"
+#include "libclient/sheaf.h"
 
 #include <inttypes.h>
 #include <sys/stat.h>
@@ -108,15 +108,18 @@ static status put_descriptor(json_t *object, const struct sheaf_descriptor *desc
 
     TRY(field_put_text(shown, "path", span_of_text(descriptor->path)));
     TRY(field_put_text(shown, "writer", span_of_text(descriptor->writer)));
-    TRY(MESSAGE_PUT(shown, {"signer", VAL(descriptor->signer)}, {"time", VAL(time_text(descriptor->time).text)}));
+    TRY(MESSAGE_PUT(shown, {"signer", VAL(descriptor->signer)},
+                    {"time", VAL(time_text(descriptor->time).text)}));
     TRY(put_tags(shown, descriptor->tags));
     return MESSAGE_PUT(object, {"descriptor", VAL(shown)});
 }
 
 static status put_details(json_t *object, const struct sheaf_info *info, const struct card *card)
 {
-    TRY(MESSAGE_PUT(object, {"layout", VAL(info->layout)}, {"tier", VAL(tier_name(info))}, {"moving", VAL((bool)info->moving)},
-                    {"health", VAL(info->health)}, {"stored_bytes", VAL(info->stored_bytes)}, {"fixed", VAL((bool)info->set_is_fixed)}));
+    TRY(MESSAGE_PUT(object, {"layout", VAL(info->layout)}, {"tier", VAL(tier_name(info))},
+                    {"moving", VAL((bool)info->moving)}, {"health", VAL(info->health)},
+                    {"stored_bytes", VAL(info->stored_bytes)},
+                    {"fixed", VAL((bool)info->set_is_fixed)}));
     TRY(put_words(object, "disks", info->disks));
     TRY(put_words(object, "holds", info->holders));
     if (info->retained_until > 0)
@@ -126,7 +129,8 @@ static status put_details(json_t *object, const struct sheaf_info *info, const s
     if (info->set_cache_bytes > 0)
         TRY(MESSAGE_PUT(object, {"cache_bytes", VAL(info->set_cache_bytes)}));
     if (*card->type)
-        TRY(MESSAGE_PUT(object, {"media_type", VAL(card->type)}, {"thumbnail", VAL((bool)(card->thumbnail.length > 0))}));
+        TRY(MESSAGE_PUT(object, {"media_type", VAL(card->type)},
+                        {"thumbnail", VAL((bool)(card->thumbnail.length > 0))}));
     if (card->width > 0)
         TRY(MESSAGE_PUT(object, {"width", VAL(card->width)}, {"height", VAL(card->height)}));
     if (!info->address)
@@ -181,8 +185,9 @@ status verb_find(struct command *command)
 
     TRY(operand_parse(command->operands[0], OPERAND_OBJECT, &top));
     TRY(command_connect(command));
-    return sheaf_find(command->session, top.name, command->operand_count > 1 ? command->operands[1] : NULL,
-                      command->tags, print_entry, command);
+    return sheaf_find(command->session, top.name,
+                      command->operand_count > 1 ? command->operands[1] : NULL, command->tags,
+                      print_entry, command);
 }
 
 static void free_info(struct sheaf_info **info)
@@ -194,7 +199,10 @@ static void free_info(struct sheaf_info **info)
 static void print_notes(const struct sheaf_info *info, const struct card *card)
 {
     print_line("health:    %s", info->health);
-    print_line("tier:      %s%s", tier_name(info), !info->moving ? "" : info->tier == SHEAF_ARCHIVED ? ", being staged" : ", being archived");
+    print_line("tier:      %s%s", tier_name(info),
+               !info->moving                  ? ""
+               : info->tier == SHEAF_ARCHIVED ? ", being staged"
+                                              : ", being archived");
     if (*card->type)
         print_line("content:   %s", card->type);
     if (card->width > 0)
@@ -203,7 +211,8 @@ static void print_notes(const struct sheaf_info *info, const struct card *card)
         print_line("tag:       %s", *tag);
     if (info->address) {
         print_line("address:   %s", info->address);
-        print_line("signed:    by %s at %s, as %s", info->descriptor->writer, time_text(info->descriptor->time).text, info->descriptor->path);
+        print_line("signed:    by %s at %s, as %s", info->descriptor->writer,
+                   time_text(info->descriptor->time).text, info->descriptor->path);
     }
     if (info->retained_until > 0)
         print_line("retained:  until %s", time_text(info->retained_until).text);
@@ -216,7 +225,8 @@ static void print_notes(const struct sheaf_info *info, const struct card *card)
     if (info->set_retains > 0)
         print_line("arrivals:  are retained for %s", duration_text(info->set_retains).text);
     if (info->set_cache_bytes > 0)
-        print_line("arrivals:  are archived, and %s stay online", size_text(info->set_cache_bytes).text);
+        print_line("arrivals:  are archived, and %s stay online",
+                   size_text(info->set_cache_bytes).text);
 }
 
 static status print_details(const struct sheaf_info *info, const struct card *card)

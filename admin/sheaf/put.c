@@ -4,11 +4,11 @@
 #include "admin/cli/interrupt.h"
 #include "admin/cli/output.h"
 #include "admin/cli/progress.h"
+#include "admin/media/preview.h"
 #include "admin/sheaf/stock.h"
 #include "admin/tree/draft.h"
 #include "admin/tree/walk.h"
 #include "common/system/file.h"
-#include "admin/media/preview.h"
 #include "libclient/write/upload.h"
 
 #include <errno.h>
@@ -96,15 +96,16 @@ static status put_file(struct put *put, struct command *command)
     TRY(connect_and_reserve(put, command));
     if (command_has(command, OPTION_OFFSET)) {
         TRY(put_at(command, put->fd, put->object.name, put->offset));
-        return command->tags[0] ? sheaf_tag(command->session, put->object.name, command->tags, NULL) : OK;
+        return command->tags[0] ? sheaf_tag(command->session, put->object.name, command->tags, NULL)
+                                : OK;
     }
     start_progress(put);
     AUTO(card_free) struct card card = {0};
     if (regular)
         previewer_look(&put->previewer, put->fd, "", &card);
     TRY(upload_file(command->session, put->object.name, &attributes, put->fd,
-                          command_has(command, OPTION_RESUME) ? SHEAF_RESUME : 0, on_progress,
-                          &put->progress, (struct file_notes){command->tags, &card}));
+                    command_has(command, OPTION_RESUME) ? SHEAF_RESUME : 0, on_progress,
+                    &put->progress, (struct file_notes){command->tags, &card}));
     put->files++;
     return conclude(put);
 }
@@ -221,7 +222,8 @@ static status put_tree(struct put *put, struct command *command)
 
 status verb_put(struct command *command)
 {
-    AUTO(put_free) struct put put = {.source = command->operands[0], .fd = -1, .previewer = PREVIEWER_NONE};
+    AUTO(put_free)
+    struct put put = {.source = command->operands[0], .fd = -1, .previewer = PREVIEWER_NONE};
     bool piped = strcmp(put.source, "-") == 0;
 
     put.previewer.wanted = !command_has(command, OPTION_NO_PREVIEW);

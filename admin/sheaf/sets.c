@@ -34,9 +34,11 @@ status verb_create(struct command *command)
     if (command_has(command, OPTION_BLOCK_SIZE) && options.block_size == 0)
         return fail(INVALID, "--block-size cannot be 0");
     options.fixed = command_has(command, OPTION_FIXED);
-    if (command_has(command, OPTION_RETAIN) && duration_parse(command->options[OPTION_RETAIN], &options.retain) != OK)
+    if (command_has(command, OPTION_RETAIN) &&
+        duration_parse(command->options[OPTION_RETAIN], &options.retain) != OK)
         return fail(INVALID, "--retain: %s", error_text());
-    if (command_has(command, OPTION_CACHE) && cache_size_parse(command->options[OPTION_CACHE], &options.cache) != OK)
+    if (command_has(command, OPTION_CACHE) &&
+        cache_size_parse(command->options[OPTION_CACHE], &options.cache) != OK)
         return fail(INVALID, "--cache: %s", error_text());
     TRY(read_custody(command, &options.owner_keys));
     if (command_has(command, OPTION_POLICY))
@@ -50,10 +52,11 @@ status verb_create(struct command *command)
     if (output_style.json)
         return PRINT_FIELDS({"name", VAL(set.name)}, {"layout", VAL(layout)},
                             {"block_size", VAL(block_size)});
-    remark("made %s, with the layout %s and %s %s", set.name, layout, options.fixed ? "chunks of up to" : "blocks of",
-           size_text(block_size).text);
+    remark("made %s, with the layout %s and %s %s", set.name, layout,
+           options.fixed ? "chunks of up to" : "blocks of", size_text(block_size).text);
     if (options.retain > 0)
-        remark("nobody can remove or change what is stored in it for %s", duration_text(options.retain).text);
+        remark("nobody can remove or change what is stored in it for %s",
+               duration_text(options.retain).text);
     if (options.owner_keys)
         remark("only your identity opens it, and nobody can recover that: keep a copy");
     return OK;

@@ -236,7 +236,8 @@ static status make_picture(struct sheaf_tiles *tiles, const struct sheaf_region 
     TRY(file_write_at(pixels, SPAN_OF(header), -1));
     TRY(fetch_region(tiles, *region, pixels));
     bool needs_big_tiff = format->of_anything && size > INT32_MAX;
-    TRY(helper_start(&helper, "encode", needs_big_tiff ? ".tif[bigtiff]" : format->options, pixels, picture));
+    TRY(helper_start(&helper, "encode", needs_big_tiff ? ".tif[bigtiff]" : format->options, pixels,
+                     picture));
     return helper_finish(&helper);
 }
 

@@ -91,7 +91,8 @@ static status load(VipsSource *source, VipsImage **image)
     /* libjpeg only warns of corrupt data, and makes pixels up. */
     VipsFailOn fail_on =
         g_str_has_prefix(loader, "VipsForeignLoadJpeg") ? VIPS_FAIL_ON_WARNING : VIPS_FAIL_ON_ERROR;
-    *image = vips_image_new_from_source(source, "", "access", VIPS_ACCESS_SEQUENTIAL, "fail_on", fail_on, NULL);
+    *image = vips_image_new_from_source(source, "", "access", VIPS_ACCESS_SEQUENTIAL, "fail_on",
+                                        fail_on, NULL);
     return *image ? OK : fail_as_vips(INVALID);
 }
 
@@ -117,13 +118,15 @@ static void make_thumbnail(VipsSource *source, struct preview *preview)
     AUTO(unref) VipsImage *plain = NULL;
 
     if (vips_thumbnail_source(source, &small, THUMBNAIL_SIDE, "size", VIPS_SIZE_DOWN, NULL) != 0 ||
-        vips_colourspace(small, &plain, VIPS_INTERPRETATION_sRGB, NULL) != 0 || !(pixels = vips_image_copy_memory(plain)))
+        vips_colourspace(small, &plain, VIPS_INTERPRETATION_sRGB, NULL) != 0 ||
+        !(pixels = vips_image_copy_memory(plain)))
         return;
     VipsArrayDouble *white = vips_array_double_newv(1, 255.0);
     for (int quality = 75; quality > 0 && preview->length == 0; quality -= 35) {
         g_autofree void *jpeg = NULL;
         size_t length;
-        if (vips_jpegsave_buffer(pixels, &jpeg, &length, "Q", quality, "strip", TRUE, "optimize_coding", TRUE, "background", white, NULL) == 0 &&
+        if (vips_jpegsave_buffer(pixels, &jpeg, &length, "Q", quality, "strip", TRUE,
+                                 "optimize_coding", TRUE, "background", white, NULL) == 0 &&
             length <= sizeof preview->jpeg) {
             memcpy(preview->jpeg, jpeg, length);
             preview->length = (uint32_t)length;
@@ -143,7 +146,8 @@ static void look_at(int fd, struct preview *preview)
     bool turned = vips_image_get_orientation_swap(image);
     preview->width = (uint32_t)(turned ? image->Ysize : image->Xsize);
     preview->height = (uint32_t)(turned ? image->Xsize : image->Ysize);
-    if (facts.st_size <= PREVIEW_BYTES_MAX && (uint64_t)preview->width * preview->height <= PREVIEW_PIXELS_MAX)
+    if (facts.st_size <= PREVIEW_BYTES_MAX &&
+        (uint64_t)preview->width * preview->height <= PREVIEW_PIXELS_MAX)
         make_thumbnail(source, preview);
 }
 

@@ -38,7 +38,8 @@ status tags_add(struct tags *tags, const char *text)
     if (!text[length])
         return fail(INVALID, "\"%s\" is not a tag: write KEY=VALUE", text);
     if (length >= sizeof tag.key || strlen(text + length + 1) >= sizeof tag.value)
-        return fail(INVALID, "a tag's key has at most %d bytes, and its value %d", NAME_SIZE - 1, TAG_VALUE_SIZE - 1);
+        return fail(INVALID, "a tag's key has at most %d bytes, and its value %d", NAME_SIZE - 1,
+                    TAG_VALUE_SIZE - 1);
     memcpy(tag.key, text, length);
     TEXT_COPY(tag.value, text + length + 1);
     return add(tags, &tag);
@@ -56,7 +57,8 @@ status tags_put(json_t *message, const struct tags *tags)
     json_t *list = tags->count > 0 ? message_array(message, "tags") : NULL;
 
     for (size_t i = 0; i < tags->count; i++)
-        TRY(MESSAGE_APPEND(list, {"key", VAL_PATH(tags->items[i].key)}, {"value", VAL_PATH(tags->items[i].value)}));
+        TRY(MESSAGE_APPEND(list, {"key", VAL_PATH(tags->items[i].key)},
+                           {"value", VAL_PATH(tags->items[i].value)}));
     return OK;
 }
 
@@ -69,7 +71,8 @@ status tags_get(const json_t *message, struct tags *tags)
         TRY(message_list(message, "tags", TAGS_MAX, &list));
     for (size_t i = 0; i < json_array_size(list); i++) {
         struct tag tag;
-        TRY(MESSAGE_GET(json_array_get(list, i), {"key", INTO_PATH(tag.key)}, {"value", INTO_PATH(tag.value)}));
+        TRY(MESSAGE_GET(json_array_get(list, i), {"key", INTO_PATH(tag.key)},
+                        {"value", INTO_PATH(tag.value)}));
         TRY(add(tags, &tag));
     }
     return OK;
@@ -100,7 +103,8 @@ void tags_decode(struct reader *in, struct tags *tags)
 bool tags_equal(const struct tags *a, const struct tags *b)
 {
     for (size_t i = 0; a->count == b->count && i < a->count; i++) {
-        if (strcmp(a->items[i].key, b->items[i].key) != 0 || strcmp(a->items[i].value, b->items[i].value) != 0)
+        if (strcmp(a->items[i].key, b->items[i].key) != 0 ||
+            strcmp(a->items[i].value, b->items[i].value) != 0)
             return false;
     }
     return a->count == b->count;

@@ -16,25 +16,33 @@ status handover_send(int socket, struct span message, int fd)
     struct msghdr all = {.msg_iov = &part, .msg_iovlen = 1};
 
     if (fd >= 0) {
-        control.header = (struct cmsghdr){.cmsg_len = CMSG_LEN(sizeof fd), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
+        control.header = (struct cmsghdr){
+            .cmsg_len = CMSG_LEN(sizeof fd), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
         memcpy(CMSG_DATA(&control.header), &fd, sizeof fd);
         all.msg_control = &control;
         all.msg_controllen = sizeof control;
     }
-    return sendmsg(socket, &all, MSG_NOSIGNAL) == (ssize_t)message.length ? OK : fail(FAILED, "cannot reach a helper: %m");
+    return sendmsg(socket, &all, MSG_NOSIGNAL) == (ssize_t)message.length
+               ? OK
+               : fail(FAILED, "cannot reach a helper: %m");
 }
 
 status handover_receive(int socket, void *message, size_t size, int *fd)
 {
     union control control;
     struct iovec part = {message, size};
-    struct msghdr all = {.msg_iov = &part, .msg_iovlen = 1, .msg_control = &control, .msg_controllen = sizeof control};
+    struct msghdr all = {.msg_iov = &part,
+                         .msg_iovlen = 1,
+                         .msg_control = &control,
+                         .msg_controllen = sizeof control};
     ssize_t got;
 
     *fd = -1;
     while ((got = recvmsg(socket, &all, MSG_CMSG_CLOEXEC)) < 0 && errno == EINTR) {
     }
-    if (got > 0 && all.msg_controllen >= CMSG_LEN(sizeof *fd) && control.header.cmsg_type == SCM_RIGHTS)
+    if (got > 0 && all.msg_controllen >= CMSG_LEN(sizeof *fd) &&
+        control.header.cmsg_type == SCM_RIGHTS)
         memcpy(fd, CMSG_DATA(&control.header), sizeof *fd);
-    return got == (ssize_t)size ? OK : fail(got == 0 ? NOT_FOUND : FAILED, "the other process has gone");
+    return got == (ssize_t)size ? OK
+                                : fail(got == 0 ? NOT_FOUND : FAILED, "the other process has gone");
 }

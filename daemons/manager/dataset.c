@@ -8,14 +8,16 @@
 status dataset_load(struct call *call, const struct id *id, struct dataset *set)
 {
     set->id = *id;
-    return OR_ELSE(DB_ROW(call->db,
-                          SQL("SELECT tenant, name, owner, data_lanes, parity_lanes, block_size,"
-                              " epoch, custody, generation, fixed, retain, cache FROM dataset WHERE id = ?1",
-                              VAL_RAW(set->id)),
-                          INTO_TEXT(set->tenant), INTO_TEXT(set->name), INTO_TEXT(set->owner),
-                          INTO(set->layout.data), INTO(set->layout.parity), INTO(set->block_size),
-                          INTO(set->epoch), INTO(set->custody), INTO_RAW(set->generation), INTO(set->fixed), INTO(set->retain), INTO(set->cache)),
-                   NOT_FOUND, "the data set has been removed");
+    return OR_ELSE(
+        DB_ROW(call->db,
+               SQL("SELECT tenant, name, owner, data_lanes, parity_lanes, block_size,"
+                   " epoch, custody, generation, fixed, retain, cache FROM dataset WHERE id = ?1",
+                   VAL_RAW(set->id)),
+               INTO_TEXT(set->tenant), INTO_TEXT(set->name), INTO_TEXT(set->owner),
+               INTO(set->layout.data), INTO(set->layout.parity), INTO(set->block_size),
+               INTO(set->epoch), INTO(set->custody), INTO_RAW(set->generation), INTO(set->fixed),
+               INTO(set->retain), INTO(set->cache)),
+        NOT_FOUND, "the data set has been removed");
 }
 
 status dataset_requested(struct call *call, struct dataset *set)
@@ -70,7 +72,8 @@ status dataset_find(struct call *call, const struct dataset *set, const char *pa
                    dataset_name(set, path).text);
 }
 
-status dataset_put_node(struct call *call, const struct dataset *set, const struct node *node, json_t *message)
+status dataset_put_node(struct call *call, const struct dataset *set, const struct node *node,
+                        json_t *message)
 {
     TRY(entry_put(message, node->path, &node->entry));
     if (node->attested)
@@ -80,7 +83,10 @@ status dataset_put_node(struct call *call, const struct dataset *set, const stru
 
 status dataset_require_changeable(const struct dataset *set)
 {
-    return set->fixed ? fail_as(CONFLICT, EPERM, "%s/%s is fixed: its objects are stored whole, and never change", set->tenant, set->name) : OK;
+    return set->fixed ? fail_as(CONFLICT, EPERM,
+                                "%s/%s is fixed: its objects are stored whole, and never change",
+                                set->tenant, set->name)
+                      : OK;
 }
 
 status dataset_add_key(struct call *call, const struct dataset *set, uint32_t epoch)
@@ -91,8 +97,8 @@ status dataset_add_key(struct call *call, const struct dataset *set, uint32_t ep
     TRY(identity_generate(&key));
     TRY(keyring_wrap(call->manager->keyring, &set->id, SPAN_OF(*identity_seed(key)), &wrapped));
     return db_run(call->db,
-                  SQL("INSERT INTO set_key VALUES (?1, ?2, ?3, ?4)", VAL_RAW(set->id),
-                      VAL(epoch), VAL_RAW(*identity_public(key)), VAL(buffer_span(&wrapped))));
+                  SQL("INSERT INTO set_key VALUES (?1, ?2, ?3, ?4)", VAL_RAW(set->id), VAL(epoch),
+                      VAL_RAW(*identity_public(key)), VAL(buffer_span(&wrapped))));
 }
 
 status dataset_public_key(struct call *call, const struct dataset *set, uint32_t epoch,
@@ -104,7 +110,8 @@ status dataset_public_key(struct call *call, const struct dataset *set, uint32_t
                   INTO_RAW(*key));
 }
 
-static status unwrap_seed(struct call *call, const struct dataset *set, uint32_t epoch, struct buffer *seed)
+static status unwrap_seed(struct call *call, const struct dataset *set, uint32_t epoch,
+                          struct buffer *seed)
 {
     AUTO(buffer_free) struct buffer wrapped = {0};
 
@@ -117,7 +124,6 @@ static status unwrap_seed(struct call *call, const struct dataset *set, uint32_t
         return fail(FAILED, "cannot unwrap the data set's key: %s", error_text());
     return OK;
 }
-
 
 status dataset_private_key(struct call *call, const struct dataset *set, uint32_t epoch,
                            const struct identity **key)
@@ -168,6 +174,7 @@ status dataset_put_content_key(struct call *call, const struct dataset *set)
     if (!set->fixed || set->custody > 0)
         return OK;
     TRY(unwrap_seed(call, set, EPOCH_OF_CONTENT, &key));
-    TRY(box_seal(&sealed, &call->session->box, CONTENT_KEY_LABEL, SPAN_OF(set->id), buffer_span(&key)));
+    TRY(box_seal(&sealed, &call->session->box, CONTENT_KEY_LABEL, SPAN_OF(set->id),
+                 buffer_span(&key)));
     return MESSAGE_PUT(call->reply, {"content_key", VAL(buffer_span(&sealed))});
 }

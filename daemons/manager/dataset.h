@@ -34,7 +34,8 @@ MUST_USE status dataset_find(struct call *call, const struct dataset *set, const
                              struct node *node);
 
 /* What a reader must know of a node: its entry, and any attestation and address. */
-MUST_USE status dataset_put_node(struct call *call, const struct dataset *set, const struct node *node, json_t *message);
+MUST_USE status dataset_put_node(struct call *call, const struct dataset *set,
+                                 const struct node *node, json_t *message);
 
 /* CONFLICT if it is fixed. */
 MUST_USE status dataset_require_changeable(const struct dataset *set);

@@ -5,6 +5,7 @@
 #include "common/system/file.h"
 #include "common/system/log.h"
 #include "daemons/daemon.h"
+#include "daemons/manager/archive/archivist.h"
 #include "daemons/manager/catalog/schema.h"
 #include "daemons/manager/journal/journal.h"
 #include "daemons/manager/mend/mender.h"
@@ -17,7 +18,6 @@
 #include "daemons/manager/transfer/reclaim.h"
 #include "policy/zone.h"
 #include "security/sandbox.h"
-#include "daemons/manager/archive/archivist.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -307,7 +307,8 @@ status manager_run(const char *config_path)
     AUTO(close_descriptor) int state_lock = -1;
     AUTO(close_descriptor) int signal_fd = -1;
     AUTO(manager_close)
-    struct manager manager = {.stop_fd = -1, .courier = COURIER_NONE,
+    struct manager manager = {.stop_fd = -1,
+                              .courier = COURIER_NONE,
                               .started = clock_steady(),
                               .lock = PTHREAD_MUTEX_INITIALIZER,
                               .changed = PTHREAD_COND_INITIALIZER,

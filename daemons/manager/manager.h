@@ -4,6 +4,7 @@
 #include "common/format/entry.h"
 #include "common/system/pace.h"
 #include "common/system/thread.h"
+#include "daemons/manager/archive/courier.h"
 #include "daemons/manager/catalog/db.h"
 #include "daemons/manager/keyring.h"
 #include "daemons/manager/metrics.h"
@@ -13,7 +14,6 @@
 #include "security/channel/channel.h"
 #include "security/statement/checkpoint.h"
 #include "security/statement/grant.h"
-#include "daemons/manager/archive/courier.h"
 
 #include <stdatomic.h>
 #include <sys/queue.h>

@@ -2,10 +2,10 @@
 #include "daemons/manager/settings.h"
 
 #include "common/base/text.h"
+#include "common/format/entry.h"
 #include "common/system/clock.h"
 #include "daemons/manager/catalog/db.h"
 #include "security/setting.h"
-#include "common/format/entry.h"
 
 static status read_lifetime(const struct config *value, void *out)
 {
@@ -49,7 +49,8 @@ static status read_command(const struct config *value, void *out)
         if (strstr(command->words[i], "{}"))
             return OK;
     }
-    return config_fail(value, "a command is a list of words, and one of its arguments has {} for the file's name");
+    return config_fail(
+        value, "a command is a list of words, and one of its arguments has {} for the file's name");
 }
 
 static status read_archive(const struct config *value, void *out)
@@ -59,13 +60,20 @@ static status read_archive(const struct config *value, void *out)
 
     archive->configured = true;
     archive->timeout = (int64_t)60 * MINUTE;
-    TRY(CONFIG_READ(value, {"directory", AS_PATH(archive->directory)}, {"put", AS(read_command, commands[ARCHIVE_PUT])},
-                    {"get", AS(read_command, commands[ARCHIVE_GET])}, {"remove", AS(read_command, commands[ARCHIVE_REMOVE])},
-                    {"timeout", AS_DURATION(archive->timeout)}, {"labels", AS(labels_read, archive->labels)}));
-    int given = (commands[ARCHIVE_PUT].count > 0) + (commands[ARCHIVE_GET].count > 0) + (commands[ARCHIVE_REMOVE].count > 0);
+    TRY(CONFIG_READ(value, {"directory", AS_PATH(archive->directory)},
+                    {"put", AS(read_command, commands[ARCHIVE_PUT])},
+                    {"get", AS(read_command, commands[ARCHIVE_GET])},
+                    {"remove", AS(read_command, commands[ARCHIVE_REMOVE])},
+                    {"timeout", AS_DURATION(archive->timeout)},
+                    {"labels", AS(labels_read, archive->labels)}));
+    int given = (commands[ARCHIVE_PUT].count > 0) + (commands[ARCHIVE_GET].count > 0) +
+                (commands[ARCHIVE_REMOVE].count > 0);
     if (given != (*archive->directory ? 0 : 3))
-        return config_fail(value, "give either \"directory\", or all of \"put\", \"get\" and \"remove\"");
-    return archive->timeout >= SECOND && archive->timeout < RETAIN_MAX ? OK : config_fail(value, "the timeout is at least 1s, and not ages");
+        return config_fail(value,
+                           "give either \"directory\", or all of \"put\", \"get\" and \"remove\"");
+    return archive->timeout >= SECOND && archive->timeout < RETAIN_MAX
+               ? OK
+               : config_fail(value, "the timeout is at least 1s, and not ages");
 }
 
 status settings_load(const char *path, struct settings *settings)
@@ -83,8 +91,7 @@ status settings_load(const char *path, struct settings *settings)
         {"metrics", AS_ADDRESS(settings->metrics)}, {"state", AS_PATH(settings->state), REQUIRED},
         {"catalog", AS_TEXT(settings->catalog), NOT_EMPTY}, {"user", AS_TEXT(settings->user)},
         {"kerberos", AS(read_kerberos, settings->kerberos)},
-        {"x509", AS(read_x509, settings->x509)},
-        {"archive", AS(read_archive, settings->archive)},
+        {"x509", AS(read_x509, settings->x509)}, {"archive", AS(read_archive, settings->archive)},
         {"repair_after", AS_DURATION(settings->repair_after)},
         {"scrub_every", AS_DURATION(settings->scrub_every)},
         {"token_lifetime", AS(read_lifetime, settings->token_lifetime)}));

@@ -3,9 +3,9 @@
 
 #include "common/format/name.h"
 #include "common/system/net.h"
+#include "policy/labels.h"
 #include "security/login/kerberos.h"
 #include "security/login/x509.h"
-#include "policy/labels.h"
 
 #include <limits.h>
 

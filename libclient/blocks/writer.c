@@ -1,8 +1,8 @@
 /* Writing an object as blocks, each a run of its own on the server that its writer chooses. */
 #include "libclient/blocks/writer.h"
 
-#include "libclient/write/upload.h"
 #include "common/base/text.h"
+#include "libclient/write/upload.h"
 
 #include <errno.h>
 
@@ -83,7 +83,8 @@ const struct sheaf_server *sheaf_writer_server(const struct sheaf_writer *writer
     return index < writer->server_count ? &writer->servers[index] : NULL;
 }
 
-void writer_describe(struct sheaf_writer *writer, const struct description *description, const struct sheaf_image *image)
+void writer_describe(struct sheaf_writer *writer, const struct description *description,
+                     const struct sheaf_image *image)
 {
     struct card *card = &writer->upload->card;
 

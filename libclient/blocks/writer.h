@@ -6,4 +6,5 @@
 
 /* For AUTO. */
 void writer_discard(struct sheaf_writer **writer);
-void writer_describe(struct sheaf_writer *writer, const struct description *description, const struct sheaf_image *image);
+void writer_describe(struct sheaf_writer *writer, const struct description *description,
+                     const struct sheaf_image *image);

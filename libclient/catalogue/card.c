@@ -46,7 +46,8 @@ static status open_card(struct span sealed, const struct object_key *key, struct
     struct reader in = {buffer_span(&plain)};
     reader_require(&in, reader_u8(&in) == CARD_VERSION);
     reader_text(&in, card->type, sizeof card->type);
-    reader_require(&in, strspn(card->type, "abcdefghijklmnopqrstuvwxyz0123456789/.+-") == strlen(card->type));
+    reader_require(&in, strspn(card->type, "abcdefghijklmnopqrstuvwxyz0123456789/.+-") ==
+                            strlen(card->type));
     card->width = reader_u32(&in);
     card->height = reader_u32(&in);
     buffer_put(&card->thumbnail, reader_sized(&in));

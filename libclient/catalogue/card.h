@@ -1,4 +1,5 @@
-/* A card is what a client finds out about an object as it stores it. It is sealed like the content. */
+/* A card is what a client finds out about an object as it stores it. It is sealed like the content.
+ */
 #pragma once
 
 #include "common/format/entry.h"
@@ -21,7 +22,8 @@ void card_free(struct card *card);
 /* By the first TYPE_HEAD_SIZE bytes. NULL if they say nothing. */
 const char *type_of(struct span head);
 
-MUST_USE status card_seal(struct buffer *out, const struct card *card, const struct object_key *key);
+MUST_USE status card_seal(struct buffer *out, const struct card *card,
+                          const struct object_key *key);
 
 struct sheaf;
 

@@ -45,7 +45,8 @@ static status own_text(struct described *described, const char *text, const char
 }
 
 /* That field of each entry of a list, with a NULL behind them. */
-static status own_texts(struct described *described, const json_t *list, const char *field, const char *const **kept)
+static status own_texts(struct described *described, const json_t *list, const char *field,
+                        const char *const **kept)
 {
     const char **texts = own(described, (json_array_size(list) + 1) * sizeof *texts);
 
@@ -58,7 +59,8 @@ static status own_texts(struct described *described, const json_t *list, const c
     return texts ? OK : fail_memory();
 }
 
-static status own_tags(struct described *described, const struct tags *tags, const char *const **kept)
+static status own_tags(struct described *described, const struct tags *tags,
+                       const char *const **kept)
 {
     const char **texts = own(described, (tags->count + 1) * sizeof *texts);
 
@@ -68,7 +70,8 @@ static status own_tags(struct described *described, const struct tags *tags, con
     return texts ? OK : fail_memory();
 }
 
-static status describe(const struct object_name *set, const json_t *message, struct described **described)
+static status describe(const struct object_name *set, const json_t *message,
+                       struct described **described)
 {
     char full[OBJECT_NAME_SIZE];
     char path[PATH_SIZE] = "";
@@ -100,10 +103,13 @@ static status take_descriptor(struct described *described, const json_t *reply)
     struct id set;
     char text[2 * sizeof address + 1];
 
-    TRY(MESSAGE_GET(reply, {"address", INTO_RAW(address)}, {"descriptor", INTO(bytes)}, {"id", INTO_RAW(set)}));
-    if (descriptor_decode(buffer_span(&bytes), &descriptor) != OK || !SAME(descriptor.address, address) ||
-        !SAME(descriptor.set, set) || descriptor.size != described->info.size)
-        return fail(DAMAGED, "the descriptor of %s is not signed for its address and size", described->info.name);
+    TRY(MESSAGE_GET(reply, {"address", INTO_RAW(address)}, {"descriptor", INTO(bytes)},
+                    {"id", INTO_RAW(set)}));
+    if (descriptor_decode(buffer_span(&bytes), &descriptor) != OK ||
+        !SAME(descriptor.address, address) || !SAME(descriptor.set, set) ||
+        descriptor.size != described->info.size)
+        return fail(DAMAGED, "the descriptor of %s is not signed for its address and size",
+                    described->info.name);
     TRY(own_text(described, hex_encode(text, SPAN_OF(address)), &described->info.address));
     TRY(own_text(described, hex_encode(text, SPAN_OF(descriptor.signer)), &shown->signer));
     TRY(own_text(described, descriptor.path, &shown->path));
@@ -122,8 +128,9 @@ static status take_details(struct described *described, const json_t *reply)
     bool moving;
     bool fixed;
 
-    TRY(MESSAGE_GET(reply, {"layout", INTO_TEXT(layout)}, {"health", INTO_TEXT(health)}, {"archived", INTO(archived)},
-                    {"moving", INTO(moving)}, {"retained", INTO(info->retained_until)}, {"fixed", INTO(fixed)},
+    TRY(MESSAGE_GET(reply, {"layout", INTO_TEXT(layout)}, {"health", INTO_TEXT(health)},
+                    {"archived", INTO(archived)}, {"moving", INTO(moving)},
+                    {"retained", INTO(info->retained_until)}, {"fixed", INTO(fixed)},
                     {"retain", INTO(info->set_retains)}, {"cache", INTO(info->set_cache_bytes)}));
     info->tier = archived ? SHEAF_ARCHIVED : SHEAF_ONLINE;
     info->moving = moving;
@@ -162,7 +169,8 @@ static status put_tags(json_t *request, const char *const *texts)
     return tags_put(request, &tags);
 }
 
-int sheaf_tag(struct sheaf *session, const char *text, const char *const *tags, const char *const *unwanted)
+int sheaf_tag(struct sheaf *session, const char *text, const char *const *tags,
+              const char *const *unwanted)
 {
     json_auto_t *request = NULL;
     struct object_name name;
@@ -178,7 +186,8 @@ int sheaf_tag(struct sheaf *session, const char *text, const char *const *tags, 
     return session_call(session, "tag.set", request, NULL);
 }
 
-static status visit_found(const struct object_name *name, const json_t *reply, sheaf_visit *visit, void *context)
+static status visit_found(const struct object_name *name, const json_t *reply, sheaf_visit *visit,
+                          void *context)
 {
     json_t *entries;
 
@@ -191,7 +200,8 @@ static status visit_found(const struct object_name *name, const json_t *reply, s
     return OK;
 }
 
-int sheaf_find(struct sheaf *session, const char *where, const char *text, const char *const *tags, sheaf_visit *visit, void *context)
+int sheaf_find(struct sheaf *session, const char *where, const char *text, const char *const *tags,
+               sheaf_visit *visit, void *context)
 {
     json_auto_t *request = NULL;
     struct object_name name;

@@ -17,11 +17,13 @@ static status await_tier(struct sheaf *session, const char *name, json_t *reques
         bool freeing;
 
         TRY(session_call(session, "tier.work", request, &reply));
-        TRY(MESSAGE_GET(reply, {"pending", INTO(pending)}, {"failed", INTO(failed)}, {"code", INTO(code)},
-                        {"reason", INTO_PATH(reason)}, {"freeing", INTO(freeing)}));
+        TRY(MESSAGE_GET(reply, {"pending", INTO(pending)}, {"failed", INTO(failed)},
+                        {"code", INTO(code)}, {"reason", INTO_PATH(reason)},
+                        {"freeing", INTO(freeing)}));
         bool archives = json_is_true(json_object_get(request, "archived"));
         if (pending == 0 && failed > 0)
-            return fail(code > OK && code <= CONFLICT ? code : FAILED, "cannot %s %ju object%s of %s: %s", archives ? "archive" : "stage",
+            return fail(code > OK && code <= CONFLICT ? code : FAILED,
+                        "cannot %s %ju object%s of %s: %s", archives ? "archive" : "stage",
                         (uintmax_t)failed, failed == 1 ? "" : "s", name, reason);
         if (pending == 0 && done_at == 0)
             done_at = clock_steady();

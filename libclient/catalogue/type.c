@@ -1,8 +1,12 @@
-/* Telling a file's type by its first bytes. libmagic would cost more than storing a small file does. */
+/* Telling a file's type by its first bytes. libmagic would cost more than storing a small file
+ * does. */
 #include "common/base/text.h"
 #include "libclient/catalogue/card.h"
 
-#define MARK(offset, bytes, type) {offset, bytes, sizeof(bytes) - 1, type}
+#define MARK(offset, bytes, type)              \
+    {                                          \
+        offset, bytes, sizeof(bytes) - 1, type \
+    }
 
 static const struct mark {
     size_t offset;
@@ -52,7 +56,8 @@ static bool is_text(struct span head)
     for (size_t at = 0, length; at < checked; at += length) {
         uint32_t character = 0;
         length = text_character(text + at, &character);
-        if (length == 0 || character == 0 || (character < ' ' && !strchr("\t\n\r\f\033", (int)character)))
+        if (length == 0 || character == 0 ||
+            (character < ' ' && !strchr("\t\n\r\f\033", (int)character)))
             return false;
     }
     return true;
@@ -61,7 +66,8 @@ static bool is_text(struct span head)
 const char *type_of(struct span head)
 {
     for (const struct mark *mark = marks; mark < marks + COUNT_OF(marks); mark++) {
-        if (head.length >= mark->offset + mark->length && memcmp(head.data + mark->offset, mark->bytes, mark->length) == 0)
+        if (head.length >= mark->offset + mark->length &&
+            memcmp(head.data + mark->offset, mark->bytes, mark->length) == 0)
             return mark->type;
     }
     return head.length > 0 && is_text(head) ? "text/plain" : NULL;

@@ -133,7 +133,8 @@ bool band_fits(const struct band *band, const struct plan_segment *segment, stru
 size_t band_find(const struct band *band, struct block_name name, struct place place)
 {
     /* A chunk is checked for each place that it stands in. */
-    for (size_t i = band->block_count; !name.leaf && i-- > 0 && band->block_count - i <= DATA_LANES_MAX;) {
+    for (size_t i = band->block_count;
+         !name.leaf && i-- > 0 && band->block_count - i <= DATA_LANES_MAX;) {
         const struct band_block *block = &band->blocks[i];
         if (block->place.lane == place.lane && block->place.offset == place.offset &&
             block->place.length == place.length && block->name.offset == name.offset)

@@ -56,7 +56,8 @@ static status open_lane(struct fetch *fetch, unsigned lane, struct chunk *chunk,
         }
         if (result != DAMAGED)
             return result;
-        TEXT_COPY(fetch->cause, block->name.leaf ? "a chunk is not what its address says" : "a block fails authentication");
+        TEXT_COPY(fetch->cause, block->name.leaf ? "a chunk is not what its address says"
+                                                 : "a block fails authentication");
         fetch->searching |= fetch->rebuilding && layout_of(fetch).data > 1;
         fetch->false_lanes |= suspects;
         fetch->doubted |= fetch->false_lanes;

@@ -13,10 +13,10 @@
 struct piece {
     struct id object;
     struct object_key key;
-    uint64_t start; /* in the object */
-    struct run run; /* its strands are the store's to fill in */
+    uint64_t start;     /* in the object */
+    struct run run;     /* its strands are the store's to fill in */
     struct digest leaf; /* if it is a chunk of fixed content */
-    uint8_t lane;   /* the data lane that its writer wants, counted from 1; or 0 for any */
+    uint8_t lane;       /* the data lane that its writer wants, counted from 1; or 0 for any */
     const struct run
         *sealed_in; /* if its blocks are sealed already: where they lie in the source */
 };

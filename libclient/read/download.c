@@ -1,7 +1,7 @@
 /* Downloads: a stream poured into the caller's sink. */
+#include "common/base/text.h"
 #include "libclient/info.h"
 #include "libclient/read/stream.h"
-#include "common/base/text.h"
 
 static status pour(struct stream *stream, const struct sheaf_sink *sink)
 {
@@ -34,15 +34,19 @@ int sheaf_download(struct sheaf *session, const char *name, uint64_t offset, uin
     return pour(&stream, sink);
 }
 
-int sheaf_download_address(struct sheaf *session, const char *set, const char *text, uint64_t offset,
-                           uint64_t length, const struct sheaf_sink *sink)
+int sheaf_download_address(struct sheaf *session, const char *set, const char *text,
+                           uint64_t offset, uint64_t length, const struct sheaf_sink *sink)
 {
     AUTO(stream_close) struct stream stream = {0};
     struct digest address;
 
     if (hex_decode(text, &address, sizeof address) != OK)
-        return fail(INVALID, "an address is %zu hexadecimal digits in lower case, as \"sheaf stat\" shows it", 2 * sizeof address);
-    TRY(stream_open_address(&stream, session, set, &address, offset, offset + MIN(length, UINT64_MAX - offset)));
+        return fail(
+            INVALID,
+            "an address is %zu hexadecimal digits in lower case, as \"sheaf stat\" shows it",
+            2 * sizeof address);
+    TRY(stream_open_address(&stream, session, set, &address, offset,
+                            offset + MIN(length, UINT64_MAX - offset)));
     return pour(&stream, sink);
 }
 

@@ -1,8 +1,8 @@
 /* Asking the manager for pages, and checking all that they say before the engine relies on it. */
 #include "libclient/read/page.h"
 
-#include "libclient/read/unlock.h"
 #include "libclient/read/proof.h"
+#include "libclient/read/unlock.h"
 
 enum { STAGING_PAUSE_FIRST = 10, STAGING_PAUSE_LONGEST = 500 };
 
@@ -72,7 +72,8 @@ static status take_extents(struct page *page, const json_t *message, struct unlo
     json_t *extents;
     uint64_t end = 0;
 
-    TRY(MESSAGE_GET(message, {"planned", INTO(object->planned)}, {"staging", INTO(object->staging), OPTIONAL}));
+    TRY(MESSAGE_GET(message, {"planned", INTO(object->planned)},
+                    {"staging", INTO(object->staging), OPTIONAL}));
     TRY(message_list(message, "extents", PLAN_EXTENTS_MAX, &extents));
     if (json_array_size(extents) == 0)
         return OK;
@@ -105,15 +106,19 @@ struct subject {
 /* What it is, without any plan of it. */
 static struct page_object identity_of(const struct page_object *object)
 {
-    return (struct page_object){.entry = object->entry, .attested = object->attested, .attestation = object->attestation,
-                                .fixed = object->fixed, .address = object->address};
+    return (struct page_object){.entry = object->entry,
+                                .attested = object->attested,
+                                .attestation = object->attestation,
+                                .fixed = object->fixed,
+                                .address = object->address};
 }
 
 static bool is_asked_for(const struct subject *subject, const struct page_object *object)
 {
     if (!subject->path)
         return object->fixed && SAME(object->address, *subject->address);
-    return subject->tree ? path_covers(subject->path, object->path) : strcmp(subject->path, object->path) == 0;
+    return subject->tree ? path_covers(subject->path, object->path)
+                         : strcmp(subject->path, object->path) == 0;
 }
 
 static status take_object(const json_t *message, const struct subject *subject,
@@ -210,15 +215,17 @@ status page_of_object(struct sheaf *session, const struct object_name *name, uin
     return open_page(session, request, &(struct subject){name, name->path, false, from}, page);
 }
 
-status page_of_address(struct sheaf *session, const struct object_name *set, const struct digest *address,
-                       uint64_t after, struct wanted range, struct page **page)
+status page_of_address(struct sheaf *session, const struct object_name *set,
+                       const struct digest *address, uint64_t after, struct wanted range,
+                       struct page **page)
 {
     json_auto_t *request = NULL;
 
     TRY(request_about(set, &request));
-    TRY(MESSAGE_PUT(request, {"path", VAL_PATH("")}, {"address", VAL_RAW(*address)}, {"after", VAL(after)},
-                    {"from", VAL(range.from)}, {"to", VAL(range.to)}));
-    return open_page(session, request, &(struct subject){set, .from = range.from, .address = address}, page);
+    TRY(MESSAGE_PUT(request, {"path", VAL_PATH("")}, {"address", VAL_RAW(*address)},
+                    {"after", VAL(after)}, {"from", VAL(range.from)}, {"to", VAL(range.to)}));
+    return open_page(session, request,
+                     &(struct subject){set, .from = range.from, .address = address}, page);
 }
 
 status page_of_tree(struct sheaf *session, const struct object_name *name, json_t *cursor,
@@ -256,19 +263,23 @@ status page_of_nothing(struct lease *lease, const struct page_object *object, st
     return OK;
 }
 
-static status ask_for_more(const struct object_name *set, struct lease *lease, const struct page_object *object,
-                           struct wanted range, bool waited, struct page **page)
+static status ask_for_more(const struct object_name *set, struct lease *lease,
+                           const struct page_object *object, struct wanted range, bool waited,
+                           struct page **page)
 {
     json_auto_t *reply = NULL;
 
-    status asked = SESSION_ASK(lease->session, "read.more", &reply, {"lease", VAL_RAW(lease->id)},
-                               {"path", VAL_PATH(object->path)}, {"from", VAL(range.from)}, {"to", VAL(range.to)},
-                               {"around", VAL(range.around)}, {"waited", VAL(waited)});
+    status asked =
+        SESSION_ASK(lease->session, "read.more", &reply, {"lease", VAL_RAW(lease->id)},
+                    {"path", VAL_PATH(object->path)}, {"from", VAL(range.from)},
+                    {"to", VAL(range.to)}, {"around", VAL(range.around)}, {"waited", VAL(waited)});
     if (asked != OK && waited)
-        return fail(asked, "cannot stage %s/%s/%s: %s", set->tenant, set->set, object->path, error_text());
+        return fail(asked, "cannot stage %s/%s/%s: %s", set->tenant, set->set, object->path,
+                    error_text());
     TRY(asked);
     lease->references++;
-    return make_page(lease, reply, &(struct subject){set, object->path, false, range.from, object}, page);
+    return make_page(lease, reply, &(struct subject){set, object->path, false, range.from, object},
+                     page);
 }
 
 status page_of_more(const struct object_name *set, const struct page *earlier,
@@ -277,14 +288,17 @@ status page_of_more(const struct object_name *set, const struct page *earlier,
     struct sheaf *session = earlier->lease->session;
     char name[OBJECT_NAME_SIZE];
 
-    for (int64_t pause = 0;; pause = MIN(pause + pause / 4 + STAGING_PAUSE_FIRST, (int64_t)STAGING_PAUSE_LONGEST)) {
+    for (int64_t pause = 0;;
+         pause = MIN(pause + pause / 4 + STAGING_PAUSE_FIRST, (int64_t)STAGING_PAUSE_LONGEST)) {
         AUTO(page_release) struct page *made = NULL;
         TRY(ask_for_more(set, earlier->lease, object, range, pause > 0, &made));
         bool waits = made->objects->planned <= range.from;
         if (waits && !made->objects->staging)
             return fail(FAILED, "the manager's plan covers nothing");
-        if (pause == 0 && (waits || (object->staging && range.from <= object->planned)) && session->on_staging)
-            session->on_staging(session->staging_context, object_name_format(name, set->tenant, set->set, object->path));
+        if (pause == 0 && (waits || (object->staging && range.from <= object->planned)) &&
+            session->on_staging)
+            session->on_staging(session->staging_context,
+                                object_name_format(name, set->tenant, set->set, object->path));
         if (!waits) {
             *page = TAKE(made);
             return OK;
@@ -323,7 +337,8 @@ struct block_part extent_block(const struct extent *extent, uint64_t position)
     uint32_t skip = (extent->skip + into) % run->block_size;
 
     return (struct block_part){{&extent->key, &run->write, run->first + index,
-                                extent->written_at + (uint64_t)index * run->block_size, extent->content_key, extent->content_key ? &extent->leaf : NULL},
+                                extent->written_at + (uint64_t)index * run->block_size,
+                                extent->content_key, extent->content_key ? &extent->leaf : NULL},
                                run_place(run, index),
                                skip,
                                MIN(run->block_size - skip, extent->length - into)};

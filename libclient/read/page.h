@@ -50,8 +50,9 @@ struct wanted {
 MUST_USE status page_of_object(struct sheaf *session, const struct object_name *name, uint64_t from,
                                uint64_t to, struct page **page);
 /* Of the first object or twin with that address whose version is above `after`. */
-MUST_USE status page_of_address(struct sheaf *session, const struct object_name *set, const struct digest *address,
-                                uint64_t after, struct wanted range, struct page **page);
+MUST_USE status page_of_address(struct sheaf *session, const struct object_name *set,
+                                const struct digest *address, uint64_t after, struct wanted range,
+                                struct page **page);
 MUST_USE status page_of_tree(struct sheaf *session, const struct object_name *name, json_t *cursor,
                              struct page **page);
 

@@ -2,7 +2,8 @@
 #include "libclient/read/proof.h"
 
 /* Finds the branch that has the object's first planned byte. False if the sizes do not add up. */
-static bool find_branch(struct span branches, const struct page_object *object, uint64_t *start, struct digest *branch)
+static bool find_branch(struct span branches, const struct page_object *object, uint64_t *start,
+                        struct digest *branch)
 {
     struct reader in = {branches};
     uint64_t end = 0;
@@ -30,7 +31,8 @@ static bool match_leaves(struct span leaves, uint64_t start, struct page_object 
         if (in.failed || start > extent->start)
             return false;
         if (start == extent->start) {
-            if (extent->length != length || extent->run.length != length || run_blocks(&extent->run) != 1)
+            if (extent->length != length || extent->run.length != length ||
+                run_blocks(&extent->run) != 1)
                 return false;
             extent++;
         }
@@ -50,12 +52,14 @@ status proof_check(const struct id *set, const json_t *message, struct page_obje
 
     if (object->extent_count == 0 && object->entry.size > 0)
         return OK; /* nothing of it can be read by this plan */
-    TRY(MESSAGE_GET(message, {"branches", INTO(branches), OPTIONAL}, {"leaves", INTO(leaves), OPTIONAL}));
+    TRY(MESSAGE_GET(message, {"branches", INTO(branches), OPTIONAL},
+                    {"leaves", INTO(leaves), OPTIONAL}));
     TRY(address_of(set, buffer_span(&branches), &address));
     TRY(branch_of(buffer_span(&leaves), &branch));
     bool sound = object->extent_count == 0
                      ? branches.length == 0
-                     : find_branch(buffer_span(&branches), object, &start, &expected) && SAME(branch, expected) &&
+                     : find_branch(buffer_span(&branches), object, &start, &expected) &&
+                           SAME(branch, expected) &&
                            match_leaves(buffer_span(&leaves), start, object);
     return sound && SAME(address, object->address)
                ? OK

@@ -323,11 +323,14 @@ static status turn_to_another_copy(struct stream *stream, status failure)
         return failure;
     error_keep(&first, failure);
     const struct batch *batch = STAILQ_FIRST(&stream->batches);
-    struct cut cut = batch ? batch->cuts[batch->delivered] : (struct cut){.position = stream->position, .first = !stream->begun};
+    struct cut cut = batch ? batch->cuts[batch->delivered]
+                           : (struct cut){.position = stream->position, .first = !stream->begun};
     while (!page || page->objects->entry.version == object->entry.version) {
         page_release(&page);
-        if (page_of_address(stream->session, &stream->name, &object->address, stream->copy_tried, (struct wanted){0}, &page) != OK ||
-            page->objects->entry.version <= stream->copy_tried || page->objects->entry.size != object->entry.size)
+        if (page_of_address(stream->session, &stream->name, &object->address, stream->copy_tried,
+                            (struct wanted){0}, &page) != OK ||
+            page->objects->entry.version <= stream->copy_tried ||
+            page->objects->entry.size != object->entry.size)
             return error_raise(&first);
         stream->copy_tried = page->objects->entry.version;
     }
@@ -433,7 +436,8 @@ status stream_open_address(struct stream *stream, struct sheaf *session, const c
 {
     TRY(prepare(stream, session, set, from, to));
     TRY(set_name_parse(set, &stream->name));
-    return page_of_address(session, &stream->name, address, 0, (struct wanted){from, to}, &stream->page);
+    return page_of_address(session, &stream->name, address, 0, (struct wanted){from, to},
+                           &stream->page);
 }
 
 status stream_open_tree(struct stream *stream, struct sheaf *session, const char *name)

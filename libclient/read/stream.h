@@ -18,8 +18,9 @@ struct stream {
     struct sheaf *session;
     struct object_name name;
     bool skips_holes;
-    bool keeps_to_its_copy; /* else fixed content that proves false is read from another with its address */
-    size_t window_limit; /* or 0 */
+    bool keeps_to_its_copy; /* else fixed content that proves false is read from another with its
+                               address */
+    size_t window_limit;    /* or 0 */
 
     /* How far fetching has come. */
     struct page *page;
@@ -37,9 +38,9 @@ struct stream {
     /* A band that failed is planned anew, in case its shards have moved. */
     struct error setback;
     struct digest failed_route;
-    unsigned replans; /* since the last slice */
+    unsigned replans;    /* since the last slice */
     uint64_t copy_tried; /* the version of the latest such copy */
-    bool jumped;      /* it has not planned since it was sent elsewhere */
+    bool jumped;         /* it has not planned since it was sent elsewhere */
 
     /* For stream_read(): what is left of the latest slice, and where that begins. */
     bool in_step;
@@ -51,7 +52,7 @@ struct stream {
 MUST_USE status stream_open(struct stream *stream, struct sheaf *session, const char *name,
                             uint64_t from, uint64_t to);
 MUST_USE status stream_open_address(struct stream *stream, struct sheaf *session, const char *set,
- const struct digest *address, uint64_t from, uint64_t to);
+                                    const struct digest *address, uint64_t from, uint64_t to);
 MUST_USE status stream_open_tree(struct stream *stream, struct sheaf *session, const char *name);
 /* Takes over a page of one object. */
 void stream_adopt(struct stream *stream, const struct object_name *name, struct page *page);

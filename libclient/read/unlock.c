@@ -37,18 +37,22 @@ status unlock_object(const struct custody *custody, const json_t *message,
     TRY(MESSAGE_GET(message, {"attestation", INTO_RAW(signed_bytes), OPTIONAL}));
     if (attestation_verify(&signed_bytes, custody, &object->entry, &object->attestation) != OK)
         return fail(DAMAGED, "the manager offers %s, but %s", object->path, error_text());
-    if (object->fixed != custody->fixed || (object->fixed && !SAME(object->address, object->attestation.commitment)))
-        return fail(DAMAGED, "the manager offers %s, but not under the address that was signed", object->path);
+    if (object->fixed != custody->fixed ||
+        (object->fixed && !SAME(object->address, object->attestation.commitment)))
+        return fail(DAMAGED, "the manager offers %s, but not under the address that was signed",
+                    object->path);
     return OK;
 }
 
 /* The secret and its epoch are only the manager's word, but the key must match its commitment. */
-static status derive_as_member(struct unlocker *unlocker, const json_t *message, const struct page_object *object,
-                               const struct id *write, struct object_key *key)
+static status derive_as_member(struct unlocker *unlocker, const json_t *message,
+                               const struct page_object *object, const struct id *write,
+                               struct object_key *key)
 {
     struct id key_id = object->entry.object;
 
-    TRY(MESSAGE_GET(message, {"secret", INTO(unlocker->sealed), OPTIONAL}, {"epoch", INTO(unlocker->epoch), OPTIONAL},
+    TRY(MESSAGE_GET(message, {"secret", INTO(unlocker->sealed), OPTIONAL},
+                    {"epoch", INTO(unlocker->epoch), OPTIONAL},
                     {"key_id", INTO_RAW(key_id), OPTIONAL}));
     if (!SAME(unlocker->write, *write)) {
         AUTO(identity_free) struct identity *set_key = NULL;
@@ -78,8 +82,8 @@ static bool is_vouched_for(struct unlocker *unlocker, const json_t *message,
     return true;
 }
 
-static status take_granted(const struct sheaf *session, const struct page_object *object, const struct digest *commitment,
-                           struct object_key *key)
+static status take_granted(const struct sheaf *session, const struct page_object *object,
+                           const struct digest *commitment, struct object_key *key)
 {
     const struct object_key *granted = key_table_find(&session->granted_keys, commitment);
     if (!granted)
@@ -90,8 +94,9 @@ static status take_granted(const struct sheaf *session, const struct page_object
     return OK;
 }
 
-static status find_key(struct unlocker *unlocker, const json_t *message, const struct page_object *object,
-                       const struct id *write, const struct digest *commitment, struct object_key *key)
+static status find_key(struct unlocker *unlocker, const json_t *message,
+                       const struct page_object *object, const struct id *write,
+                       const struct digest *commitment, struct object_key *key)
 {
     if (!object->attested)
         reader_copy(&unlocker->next_released, key, sizeof *key);
@@ -114,19 +119,21 @@ status unlock_extent(struct unlocker *unlocker, const json_t *message,
     /* Blocks are bound to where they were written, so they cannot be put in another order. Chunks
      * are bound by the address instead. */
     if (object->attested && !object->fixed &&
-        (extent->written_at + extent->skip != extent->start || !is_vouched_for(unlocker, message, object, &commitment)))
+        (extent->written_at + extent->skip != extent->start ||
+         !is_vouched_for(unlocker, message, object, &commitment)))
         return fail(DAMAGED, "the manager's map of %s is not the one that was written",
                     object->path);
     return find_key(unlocker, message, object, &extent->run.write, &commitment, &extent->key);
 }
 
-status unlock_card(struct unlocker *unlocker, const json_t *message, const struct page_object *object,
-                   const struct id *write, struct object_key *key)
+status unlock_card(struct unlocker *unlocker, const json_t *message,
+                   const struct page_object *object, const struct id *write, struct object_key *key)
 {
     struct digest commitment;
 
     TRY(MESSAGE_GET(message, {"commitment", INTO_RAW(commitment)}));
-    if (unlocker->custody && (!object->attested || !is_vouched_for(unlocker, message, object, &commitment)))
+    if (unlocker->custody &&
+        (!object->attested || !is_vouched_for(unlocker, message, object, &commitment)))
         return fail(DAMAGED, "the card of %s is not its writer's", object->path);
     return find_key(unlocker, message, object, write, &commitment, key);
 }

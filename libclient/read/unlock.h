@@ -31,5 +31,6 @@ MUST_USE status unlock_object(const struct custody *custody, const json_t *messa
 MUST_USE status unlock_extent(struct unlocker *unlocker, const json_t *message,
                               const struct page_object *object, struct extent *extent);
 /* The same for the key of an object's card. */
-MUST_USE status unlock_card(struct unlocker *unlocker, const json_t *message, const struct page_object *object,
-                            const struct id *write, struct object_key *key);
+MUST_USE status unlock_card(struct unlocker *unlocker, const json_t *message,
+                            const struct page_object *object, const struct id *write,
+                            struct object_key *key);

@@ -3,7 +3,8 @@
 #include "libclient/read/page.h"
 #include "libclient/rights/set_keys.h"
 
-/* An object has a key for each chunk, or each write that it has blocks of. `first` is where its own begin. */
+/* An object has a key for each chunk, or each write that it has blocks of. `first` is where its own
+ * begin. */
 static void add_keys_of(const struct page_object *object, size_t first, struct buffer *keys)
 {
     for (size_t i = 0; i < object->extent_count; i++) {

@@ -97,7 +97,9 @@ static status copy_card(struct sheaf_upload *upload, const char *path)
 {
     char name[OBJECT_NAME_SIZE];
 
-    status fetched = card_fetch(upload->session, object_name_format(name, upload->name.tenant, upload->name.set, path), &upload->card);
+    status fetched = card_fetch(
+        upload->session, object_name_format(name, upload->name.tenant, upload->name.set, path),
+        &upload->card);
     if (fetched == OK)
         return OK;
     card_free(&upload->card);

@@ -130,7 +130,8 @@ status custody_writer(const struct sheaf *session, const struct custody *custody
         custody->tenant, custody->name);
 }
 
-static status open_content_key(const struct sheaf *session, const json_t *reply, struct content_key *key)
+static status open_content_key(const struct sheaf *session, const json_t *reply,
+                               struct content_key *key)
 {
     AUTO(buffer_free) struct buffer sealed = {0};
     AUTO(buffer_free) struct buffer plain = {0};
@@ -143,14 +144,16 @@ static status open_content_key(const struct sheaf *session, const json_t *reply,
     return reader_finish(&in, "content key");
 }
 
-status content_key_find(const struct sheaf *session, const struct custody *custody, const json_t *reply,
-                        struct content_key *key, bool *fixed)
+status content_key_find(const struct sheaf *session, const struct custody *custody,
+                        const json_t *reply, struct content_key *key, bool *fixed)
 {
     *fixed = custody ? custody->fixed : json_object_get(reply, "content_key") != NULL;
     if (!*fixed || !custody)
         return *fixed ? open_content_key(session, reply, key) : OK;
 
-    const struct object_key *granted = session->grant.grant ? key_table_find(&session->granted_keys, &custody->content_commitment) : NULL;
+    const struct object_key *granted =
+        session->grant.grant ? key_table_find(&session->granted_keys, &custody->content_commitment)
+                             : NULL;
     key->secret = granted ? granted->secret : custody->content_key.secret;
     return OK; /* one who has none has no key to any chunk either */
 }

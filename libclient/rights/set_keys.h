@@ -23,9 +23,10 @@ MUST_USE status custody_identity(const struct sheaf *session, const struct ident
 MUST_USE status custody_writer(const struct sheaf *session, const struct custody *custody,
                                const struct identity **identity);
 
-/* From the statement, the grant or, without `custody`, a reply. `*fixed` is whether the set has one. */
-MUST_USE status content_key_find(const struct sheaf *session, const struct custody *custody, const json_t *reply,
-                                 struct content_key *key, bool *fixed);
+/* From the statement, the grant or, without `custody`, a reply. `*fixed` is whether the set has
+ * one. */
+MUST_USE status content_key_find(const struct sheaf *session, const struct custody *custody,
+                                 const json_t *reply, struct content_key *key, bool *fixed);
 
 /* Asks the manager who holds the keys, and goes on as custody_fetch(). `id` may be NULL. */
 MUST_USE status custody_of(struct sheaf *session, const struct object_name *set, struct id *id,

@@ -7,7 +7,7 @@
 
 enum {
     CHUNK_SIZE_MIN = 128 << 10,
-    CUT_BITS = 18,   /* a cut comes 256 KiB after the least size, on average */
+    CUT_BITS = 18,    /* a cut comes 256 KiB after the least size, on average */
     GEAR_WINDOW = 64, /* the bytes that a value of the hash depends on */
     BUFFER_SIZE = 8 << 20,
     BATCH_MAX = 256,
@@ -83,9 +83,11 @@ static status ask_for_places(struct sheaf_upload *upload, json_t **reply)
     /* A copy under a new key must share no chunk with what it replaces. */
     if (chunker->blind || upload->current->conditional || chunker->count == 0)
         return OK;
-    TRY(MESSAGE_PUT(request, {"lease", VAL_RAW(upload->lease->id)}, {"path", VAL_PATH(upload->current->path)},
+    TRY(MESSAGE_PUT(request, {"lease", VAL_RAW(upload->lease->id)},
+                    {"path", VAL_PATH(upload->current->path)},
                     {"start", VAL(upload->current->entry.size)}));
-    for (const struct cut_chunk *chunk = chunker->chunks; chunk < chunker->chunks + chunker->count; chunk++)
+    for (const struct cut_chunk *chunk = chunker->chunks; chunk < chunker->chunks + chunker->count;
+         chunk++)
         TRY(MESSAGE_APPEND(chunks, {"leaf", VAL_RAW(chunk->leaf)}, {"length", VAL(chunk->length)}));
     TRY(session_call(upload->session, "chunk.find", request, reply));
     chunker->blind = !json_object_get(*reply, "places");
@@ -99,7 +101,8 @@ struct stretch {
 };
 
 /* The chunks from `first` on that lie one after the other in one object. */
-static status find_stretch(const struct chunker *chunker, const json_t *places, size_t first, struct stretch *stretch)
+static status find_stretch(const struct chunker *chunker, const json_t *places, size_t first,
+                           struct stretch *stretch)
 {
     for (stretch->count = 0; first + stretch->count < chunker->count; stretch->count++) {
         const json_t *place = json_array_get(places, first + stretch->count);
@@ -120,24 +123,29 @@ static status find_stretch(const struct chunker *chunker, const json_t *places, 
 }
 
 /* Any trouble with what is stored only means that this write brings its own bytes. */
-static size_t count_sound(struct sheaf_upload *upload, struct stream *stream, const struct cut_chunk *chunks, const struct stretch *stretch)
+static size_t count_sound(struct sheaf_upload *upload, struct stream *stream,
+                          const struct cut_chunk *chunks, const struct stretch *stretch)
 {
     char name[OBJECT_NAME_SIZE];
     struct slice slice;
     size_t count = 0;
 
     stream->keeps_to_its_copy = true;
-    if (stream_open(stream, upload->session, object_name_format(name, upload->name.tenant, upload->name.set, stretch->path),
+    if (stream_open(stream, upload->session,
+                    object_name_format(name, upload->name.tenant, upload->name.set, stretch->path),
                     stretch->from, stretch->to) != OK)
         return 0;
-    while (count < stretch->count && stream_next(stream, &slice) == OK && slice.object && slice.bytes.length == chunks[count].length &&
-           memcmp(slice.bytes.data, upload->chunker->buffer + chunks[count].at, slice.bytes.length) == 0)
+    while (count < stretch->count && stream_next(stream, &slice) == OK && slice.object &&
+           slice.bytes.length == chunks[count].length &&
+           memcmp(slice.bytes.data, upload->chunker->buffer + chunks[count].at,
+                  slice.bytes.length) == 0)
         count++;
     return count;
 }
 
 /* It reads what it borrows, so a false claim or a damaged chunk cannot spoil this write. */
-static status borrow(struct sheaf_upload *upload, const struct cut_chunk *chunks, const struct stretch *stretch, size_t *count)
+static status borrow(struct sheaf_upload *upload, const struct cut_chunk *chunks,
+                     const struct stretch *stretch, size_t *count)
 {
     AUTO(stream_close) struct stream stream = {0};
     struct entry *entry = &upload->current->entry;
@@ -147,7 +155,8 @@ static status borrow(struct sheaf_upload *upload, const struct cut_chunk *chunks
         return session_check(upload->session);
     TRY(SESSION_ASK(upload->session, "chunk.borrow", NULL, {"lease", VAL_RAW(upload->lease->id)},
                     {"reader", VAL_RAW(stream.page->lease->id)}, {"object", VAL_RAW(entry->object)},
-                    {"start", VAL(entry->size)}, {"from", VAL(stretch->from)}, {"count", VAL(*count)}));
+                    {"start", VAL(entry->size)}, {"from", VAL(stretch->from)},
+                    {"count", VAL(*count)}));
     for (size_t i = 0; i < *count; i++) {
         entry->size += chunks[i].length;
         upload->bytes_stored += chunks[i].length;
@@ -170,7 +179,8 @@ static status send_chunks(struct sheaf_upload *upload)
             TRY(borrow(upload, chunk, &stretch, &done));
         if (done > 0)
             continue;
-        TRY(upload_append_chunk(upload, (struct span){chunker->buffer + chunk->at, chunk->length}, chunk->lane, &chunk->leaf));
+        TRY(upload_append_chunk(upload, (struct span){chunker->buffer + chunk->at, chunk->length},
+                                chunk->lane, &chunk->leaf));
         done = 1;
     }
     memmove(chunker->buffer, chunker->buffer + chunker->cut, chunker->filled - chunker->cut);
@@ -206,7 +216,8 @@ status chunker_room(struct sheaf_upload *upload, uint8_t **room, size_t *length)
     if (chunker->filled == BUFFER_SIZE)
         TRY(send_chunks(upload));
     *room = chunker->buffer + chunker->filled;
-    *length = MIN(BUFFER_SIZE - chunker->filled, (size_t)CHUNK_SIZE_MAX); /* which is hashed while it is in the cache */
+    *length = MIN(BUFFER_SIZE - chunker->filled,
+                  (size_t)CHUNK_SIZE_MAX); /* which is hashed while it is in the cache */
     return OK;
 }
 

@@ -1,6 +1,6 @@
 /*
- * Cutting fixed content into chunks where its own bytes say, so that an insertion moves no later cut,
- * and sending only the chunks that the data set lacks.
+ * Cutting fixed content into chunks where its own bytes say, so that an insertion moves no later
+ * cut, and sending only the chunks that the data set lacks.
  */
 #pragma once
 

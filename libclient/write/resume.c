@@ -112,11 +112,13 @@ int sheaf_upload_file(struct sheaf *session, const char *name,
                       const struct sheaf_attributes *attributes, int fd, unsigned flags,
                       sheaf_progress *report, void *context)
 {
-    return upload_file(session, name, attributes, fd, flags, report, context, (struct file_notes){0});
+    return upload_file(session, name, attributes, fd, flags, report, context,
+                       (struct file_notes){0});
 }
 
-status upload_file(struct sheaf *session, const char *name, const struct sheaf_attributes *attributes, int fd,
-                   unsigned flags, sheaf_progress *report, void *context, struct file_notes notes)
+status upload_file(struct sheaf *session, const char *name,
+                   const struct sheaf_attributes *attributes, int fd, unsigned flags,
+                   sheaf_progress *report, void *context, struct file_notes notes)
 {
     AUTO(upload_discard) struct sheaf_upload *upload = NULL;
     json_auto_t *request = json_object();

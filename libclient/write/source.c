@@ -1,8 +1,8 @@
 /* Cutting objects' bytes into parcels: large files where they lie, all else through a spool. */
-#include "common/system/file.h"
-#include "libclient/write/upload.h"
 #include "common/base/text.h"
+#include "common/system/file.h"
 #include "libclient/write/chunker.h"
+#include "libclient/write/upload.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -25,7 +25,8 @@ void upload_look_at(struct sheaf_upload *upload, int fd, off_t offset)
     uint8_t head[TYPE_HEAD_SIZE];
     size_t length;
 
-    if (file_read_at(fd, head, sizeof head, offset, &length) == OK) /* else storing it will fail too */
+    if (file_read_at(fd, head, sizeof head, offset, &length) ==
+        OK) /* else storing it will fail too */
         note_type(upload, (struct span){head, length});
 }
 
@@ -146,7 +147,8 @@ status upload_append_block(struct sheaf_upload *upload, struct span bytes, uint8
     return upload_append(upload, bytes);
 }
 
-status upload_append_chunk(struct sheaf_upload *upload, struct span bytes, uint8_t lane, const struct digest *leaf)
+status upload_append_chunk(struct sheaf_upload *upload, struct span bytes, uint8_t lane,
+                           const struct digest *leaf)
 {
     uint8_t *room;
     size_t length;

@@ -1,10 +1,10 @@
 /* Beginning a write, taking its objects, and committing them in batches. */
 #include "libclient/write/upload.h"
 
+#include "common/base/text.h"
 #include "common/system/clock.h"
 #include "libclient/write/chunker.h"
 #include "security/statement/descriptor.h"
-#include "common/base/text.h"
 
 #include <errno.h>
 
@@ -18,7 +18,8 @@ enum {
 };
 
 /* Where the owner holds the keys, what to seal to is taken from its signed statement alone. */
-static status choose_key(struct sheaf_upload *upload, const struct custody *custody, struct public_key *set_key)
+static status choose_key(struct sheaf_upload *upload, const struct custody *custody,
+                         struct public_key *set_key)
 {
     struct write_origin *origin = &upload->origin;
 
@@ -30,7 +31,8 @@ static status choose_key(struct sheaf_upload *upload, const struct custody *cust
     return OK;
 }
 
-static status take_keys(struct sheaf_upload *upload, uint64_t claimed, const json_t *reply, struct public_key *set_key)
+static status take_keys(struct sheaf_upload *upload, uint64_t claimed, const json_t *reply,
+                        struct public_key *set_key)
 {
     AUTO(custody_free) struct custody *custody = NULL;
     struct content_key key;
@@ -60,11 +62,13 @@ static status begin_write(struct sheaf_upload *upload, json_t *request, json_t *
     TRY(MESSAGE_GET(reply, {"id", INTO_RAW(origin->set)}, {"epoch", INTO(origin->epoch)},
                     {"key", INTO_RAW(set_key)}, {"custody", INTO(custody)},
                     {"block_size", INTO(upload->block_size)},
-                    {"directory", INTO(upload->onto_directory)}, {"now", INTO(upload->clock_offset)}));
+                    {"directory", INTO(upload->onto_directory)},
+                    {"now", INTO(upload->clock_offset)}));
     if (upload->block_size < BLOCK_SIZE_MIN || upload->block_size > BLOCK_SIZE_MAX)
         return fail(FAILED, "the manager names an impossible block size");
     TRY(take_keys(upload, custody, reply, &set_key));
-    upload->clock_offset = MIN(MAX(upload->clock_offset, (int64_t)0), INT64_MAX / 2) - clock_steady();
+    upload->clock_offset =
+        MIN(MAX(upload->clock_offset, (int64_t)0), INT64_MAX / 2) - clock_steady();
 
     origin->write = upload->lease->id;
     random_fill(&upload->secret, sizeof upload->secret);
@@ -175,8 +179,9 @@ static status put_object(const struct sheaf_upload *upload, json_t *message,
         return OK;
 
     object_key_derive(&key, &upload->secret, &object->entry.object);
-    struct attestation attestation = {upload->origin.write, upload->origin.epoch,
-                                      upload->chunker ? object->address : object_key_commitment(&key), .sparse = object->sparse};
+    struct attestation attestation = {
+        upload->origin.write, upload->origin.epoch,
+        upload->chunker ? object->address : object_key_commitment(&key), .sparse = object->sparse};
     WIPE(key);
     TRY(attestation_sign(&signed_bytes, &attestation, &upload->origin.set, &object->entry,
                          upload->attester));
@@ -194,7 +199,8 @@ static status commit(struct sheaf_upload *upload, size_t count)
                     {"number", VAL(++upload->commits)},
                     {"secret", VAL(buffer_span(&upload->sealed_secret))}));
     TRY(tags_put(request, &upload->tags));
-    for (size_t weight = 0; json_array_size(objects) < count && weight < COMMIT_WEIGHT_MAX; object = STAILQ_NEXT(object, next)) {
+    for (size_t weight = 0; json_array_size(objects) < count && weight < COMMIT_WEIGHT_MAX;
+         object = STAILQ_NEXT(object, next)) {
         TRY(put_object(upload, message_append(objects), object));
         weight += object->weight;
     }
@@ -294,10 +300,12 @@ static status note_card(struct sheaf_upload *upload, struct pending *object)
 {
     AUTO(buffer_free) struct buffer sealed = {0};
     json_auto_t *card = json_object();
-    struct vouched key = {upload->origin.set, object->entry.object, object_key_commitment(&upload->key)};
+    struct vouched key = {upload->origin.set, object->entry.object,
+                          object_key_commitment(&upload->key)};
 
     TRY(card_seal(&sealed, &upload->card, &upload->key));
-    TRY(MESSAGE_PUT(card, {"sealed", VAL(buffer_span(&sealed))}, {"commitment", VAL_RAW(key.commitment)}));
+    TRY(MESSAGE_PUT(card, {"sealed", VAL(buffer_span(&sealed))},
+                    {"commitment", VAL_RAW(key.commitment)}));
     if (upload->attester && upload->chunker) { /* else the attestation names this key */
         struct voucher voucher = voucher_sign(&key, upload->origin.epoch, upload->attester);
         TRY(MESSAGE_PUT(card, {"voucher", VAL_RAW(voucher)}));
@@ -312,7 +320,8 @@ static status note_descriptor(struct sheaf_upload *upload, struct pending *objec
 
     TRY(chunker_finish(upload, &object->address));
     struct descriptor descriptor = {upload->origin.set, object->address, object->entry.size,
-                                    .time = clock_steady() + upload->clock_offset, .tags = upload->tags};
+                                    .time = clock_steady() + upload->clock_offset,
+                                    .tags = upload->tags};
     TEXT_COPY(descriptor.path, object->path);
     TEXT_COPY(descriptor.writer, upload->session->principal);
     TRY(descriptor_sign(&bytes, &descriptor, session_signer(upload->session)));

@@ -1,11 +1,11 @@
 /* An upload is one write: objects are cut into parcels, and committed once those are stored. */
 #pragma once
 
+#include "common/format/tag.h"
+#include "libclient/catalogue/card.h"
 #include "libclient/engine/store.h"
 #include "libclient/rights/set_keys.h"
 #include "libclient/session/session.h"
-#include "common/format/tag.h"
-#include "libclient/catalogue/card.h"
 
 #include <sys/stat.h>
 
@@ -40,7 +40,7 @@ struct pending {
     struct id replaces;
     bool exclusive; /* it is wanted only if its name is free */
     bool sparse;
-    bool grows; /* a shorter form of it has been committed */
+    bool grows;            /* a shorter form of it has been committed */
     struct digest address; /* of fixed content */
     json_t *notes;         /* its card and descriptor, as a commit has them */
     size_t weight;         /* about the bytes that it adds to a commit */
@@ -107,8 +107,9 @@ struct file_notes {
     const char *const *tags;
     struct card *card;
 };
-MUST_USE status upload_file(struct sheaf *session, const char *name, const struct sheaf_attributes *attributes, int fd,
-                            unsigned flags, sheaf_progress *report, void *context, struct file_notes notes);
+MUST_USE status upload_file(struct sheaf *session, const char *name,
+                            const struct sheaf_attributes *attributes, int fd, unsigned flags,
+                            sheaf_progress *report, void *context, struct file_notes notes);
 
 /* For AUTO. */
 void upload_discard(struct sheaf_upload **upload);
@@ -144,7 +145,8 @@ void upload_append_hole(struct sheaf_upload *upload, uint64_t length);
 /* As a run of its own, and within one segment if it can be. */
 MUST_USE status upload_append_block(struct sheaf_upload *upload, struct span bytes, uint8_t lane);
 /* For the chunker, which all bytes pass through in a fixed set. */
-MUST_USE status upload_append_chunk(struct sheaf_upload *upload, struct span bytes, uint8_t lane, const struct digest *leaf);
+MUST_USE status upload_append_chunk(struct sheaf_upload *upload, struct span bytes, uint8_t lane,
+                                    const struct digest *leaf);
 /* Notes the type of a regular file that will not pass through memory. */
 void upload_look_at(struct sheaf_upload *upload, int fd, off_t offset);
 MUST_USE status upload_append_fd(struct sheaf_upload *upload, int fd);

@@ -70,7 +70,8 @@ static status close_branch(struct outline *outline)
 status outline_add(struct outline *outline, uint32_t length, const struct digest *leaf)
 {
     if (outline->count == CHUNKS_MAX)
-        return fail(OVER_LIMIT, "fixed content has at most %d chunks, which is about 1.5 TiB", CHUNKS_MAX);
+        return fail(OVER_LIMIT, "fixed content has at most %d chunks, which is about 1.5 TiB",
+                    CHUNKS_MAX);
     leaf_encode(&outline->leaves, length, leaf);
     outline->bytes += length;
     return ++outline->count % BRANCH_LEAVES == 0 ? close_branch(outline) : OK;

@@ -35,5 +35,6 @@ struct outline {
 
 void outline_free(struct outline *outline);
 MUST_USE status outline_add(struct outline *outline, uint32_t length, const struct digest *leaf);
-MUST_USE status outline_finish(struct outline *outline, const struct id *set, struct digest *address);
+MUST_USE status outline_finish(struct outline *outline, const struct id *set,
+                               struct digest *address);
 MUST_USE status address_of(const struct id *set, struct span branches, struct digest *address);

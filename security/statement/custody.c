@@ -44,20 +44,25 @@ void custody_fix(struct custody *custody)
 {
     custody->fixed = true;
     random_fill(&custody->content_key, sizeof custody->content_key);
-    custody->content_commitment = object_key_commitment(&(struct object_key){custody->content_key.secret});
+    custody->content_commitment =
+        object_key_commitment(&(struct object_key){custody->content_key.secret});
 }
 
 /* A writer needs the content key too, and nothing else. */
-static status seal_envelope(struct buffer *out, const struct custody *custody, const struct party *party)
+static status seal_envelope(struct buffer *out, const struct custody *custody,
+                            const struct party *party)
 {
     AUTO(buffer_free) struct buffer keys = {0};
 
     if (custody->fixed && party->role != PARTY_FORMER)
         buffer_put(&keys, SPAN_OF(custody->content_key));
     if (party->role == PARTY_MEMBER)
-        buffer_put(&keys, (struct span){custody->seeds[0].bytes, epoch_count(custody) * sizeof custody->seeds[0]});
+        buffer_put(&keys, (struct span){custody->seeds[0].bytes,
+                                        epoch_count(custody) * sizeof custody->seeds[0]});
     TRY(buffer_status(&keys));
-    return keys.length == 0 ? OK : box_seal(out, &party->key.box, ENVELOPE_LABEL, SPAN_OF(custody->set), buffer_span(&keys));
+    return keys.length == 0 ? OK
+                            : box_seal(out, &party->key.box, ENVELOPE_LABEL, SPAN_OF(custody->set),
+                                       buffer_span(&keys));
 }
 
 status custody_sign(struct buffer *out, struct custody *custody, const struct identity *owner)

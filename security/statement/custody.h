@@ -33,7 +33,7 @@ struct custody {
     struct digest content_commitment; /* to its content key, as to an object's key */
 
     struct content_key content_key; /* for a member or a writer */
-    bool opened; /* by a member, so the seeds of the private keys are here */
+    bool opened;                    /* by a member, so the seeds of the private keys are here */
     struct secret seeds[CUSTODY_EPOCHS_MAX];
 };
 

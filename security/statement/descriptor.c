@@ -5,7 +5,8 @@
 
 enum { DESCRIPTOR_VERSION = 1 };
 
-status descriptor_sign(struct buffer *out, struct descriptor *descriptor, const struct identity *signer)
+status descriptor_sign(struct buffer *out, struct descriptor *descriptor,
+                       const struct identity *signer)
 {
     descriptor->signer = identity_public(signer)->sign;
     buffer_put_u8(out, DESCRIPTOR_VERSION);
@@ -36,5 +37,7 @@ status descriptor_decode(struct span bytes, struct descriptor *descriptor)
     reader_copy(&in, &descriptor->signer, sizeof descriptor->signer);
     reader_take(&in, sizeof(struct signature));
     TRY(reader_finish(&in, "descriptor"));
-    return signed_by(bytes, &descriptor->signer, LABEL) ? OK : fail(DENIED, "a descriptor's signature is false");
+    return signed_by(bytes, &descriptor->signer, LABEL)
+               ? OK
+               : fail(DENIED, "a descriptor's signature is false");
 }

@@ -15,7 +15,9 @@ struct descriptor {
 };
 
 /* Sets `signer`, and appends to `out`. */
-MUST_USE status descriptor_sign(struct buffer *out, struct descriptor *descriptor, const struct identity *signer);
+MUST_USE status descriptor_sign(struct buffer *out, struct descriptor *descriptor,
+                                const struct identity *signer);
 
-/* DENIED unless the key that it names has signed it. Whose key that is, is the caller's to check. */
+/* DENIED unless the key that it names has signed it. Whose key that is, is the caller's to check.
+ */
 MUST_USE status descriptor_decode(struct span bytes, struct descriptor *descriptor);

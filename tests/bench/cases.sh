@@ -189,6 +189,49 @@ case_put() {
     target stripe '>=' 1.4 gridftp
 }
 
+# A real archive of the machine's own files, cut to the size.
+make_archive() {
+    { tar -cf - -C / usr 2>/dev/null || true; } | head -c "$size" >archive.tar
+    holds "$(stat -c %s archive.tar) == $size"
+}
+
+# put_anew [OPTION]...: into a new data set, where nothing can be found stored.
+put_anew() {
+    local set
+    set=$(new_set parity:4+2 "$@")
+    timed client sheaf put archive.tar "$set/a"
+    sheaf -q rm -r "$set"
+    sheaf-admin -q gc --wait >/dev/null
+}
+
+case_fixed() {
+    local set empty first second edited
+    use sheaf
+    make_archive
+    heading "fixed: put of $((size >> 20)) MiB of an archive of /usr"
+    enter fixed 'into a fixed set' put_anew --fixed
+    enter plain 'into a plain one' put_anew
+    race MB/s "$size"
+    target fixed '>=' 0.5 plain
+
+    set=$(new_set parity:4+2 --fixed) empty=$(stored_bytes)
+    { head -c 5000 archive.tar && openssl rand $KiB && tail -c +5001 archive.tar; } >edited.tar
+    sheaf put archive.tar "$set/first" && first=$(stored_bytes)
+    sheaf put archive.tar "$set/second" && second=$(stored_bytes)
+    sheaf put edited.tar "$set/edited" && edited=$(stored_bytes)
+    second="100 * ($second - $first) / ($first - $empty)" edited="100 * ($edited - $first) / ($first - $empty)"
+    verdict "$second < 1" "a second copy adds $(calculate %.3f "$second")% (target < 1)"
+    verdict "$edited < 3" "one with 1 KiB inserted adds $(calculate %.3f "$edited")% (target < 3)"
+    sheaf rm "$set/first"
+    sheaf-admin -q gc --wait >/dev/null
+    reads_back "$set/second" archive.tar
+    sheaf rm "$set/second"
+    sheaf-admin -q gc --wait >/dev/null
+    reads_back "$set/edited" edited.tar
+    sheaf -q rm -r "$set"
+    rm archive.tar edited.tar
+}
+
 case_degraded() {
     use sheaf
     make_large

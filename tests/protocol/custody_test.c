@@ -225,7 +225,7 @@ START_TEST(a_manager_cannot_truncate_pad_or_reorder_content)
         {"UPDATE extent SET origin = 4096 - origin WHERE " ITS, DAMAGED},
         /* The first block twice, with the run said to have been written at the second's place. */
         {"INSERT INTO run SELECT -id, write, object, 4096, length, commitment, segment, geometry, "
-         "voucher"
+         "voucher, leaf, crate, crate_at, crate_digest"
          " FROM run WHERE id IN (SELECT run FROM it);"
          "UPDATE extent SET run = -run WHERE start > 0 AND " ITS,
          DAMAGED},

@@ -177,6 +177,12 @@ shards() {
     find "$cluster"/disk*/data* -type f -regex '.*/[^/.]+\.[0-9]+' | sort
 }
 
+# On the disk servers, once all that is dead has gone.
+stored_bytes() {
+    sheaf-admin -q gc --wait >/dev/null
+    shards | xargs -r stat -c %s | awk '{ sum += $1 } END { printf "%.0f\n", sum }'
+}
+
 # shards_made_by COMMAND...
 shards_made_by() {
     local before

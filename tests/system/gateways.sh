@@ -43,9 +43,3 @@ end_volume() {
     kill "$(<"$1.pid")"
     ends_with 0 "$(<"$1.pid")" || fail "$(<"$1.log")"
 }
-
-# stored_bytes: on all disk servers, once all that is dead has gone.
-stored_bytes() {
-    sheaf-admin -q gc --wait >/dev/null
-    shards | xargs -r stat -c %s | awk '{ sum += $1 } END { printf "%.0f\n", sum }'
-}

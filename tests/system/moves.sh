@@ -45,7 +45,7 @@ crash_manager_amid() {
     cluster_up
 }
 
-stored_bytes() {
+shard_bytes() {
     shards | xargs -r -d '\n' stat -c %s | awk '{ sum += $1 } END { print sum + 0 }'
 }
 
@@ -186,7 +186,7 @@ test_compaction_returns_dead_blocks_without_a_key() {
         rm "tree/$name"
     done
     sheaf-admin gc --wait
-    holds "$(stored_bytes) < 4 * $MiB"
+    holds "$(shard_bytes) < 4 * $MiB"
     signal KILL disk1
     sheaf get -r "$set/tree" back
     same_tree tree back
@@ -213,7 +213,7 @@ test_compaction_goes_on_after_a_crash_of_the_manager() {
     crash_manager_amid segment 'stored = 0'
     eventually is_healthy
     lanes_are_gone
-    holds "$(stored_bytes) < 3 * $MiB"
+    holds "$(shard_bytes) < 3 * $MiB"
     reads_back "$name" data
 }
 
@@ -235,7 +235,7 @@ test_moves_go_on_after_a_crash_of_the_manager() {
     limit_rate none
     eventually is_healthy
     never catalog_has segment 'parity_lanes > 0'
-    holds "$(stored_bytes) < 7 * $MiB"
+    holds "$(shard_bytes) < 7 * $MiB"
     reads_back "$name" data
 }
 

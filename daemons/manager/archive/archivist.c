@@ -6,7 +6,14 @@
 #include "daemons/manager/archive/crate.h"
 #include "daemons/manager/presence.h"
 
-enum { IDLE_CHECK = 200, CACHE_CHECK = SECOND, RETRY_AFTER = MINUTE, TRUSTED_FOR = 60 * MINUTE, SETTLED_AT_ONCE = 256, EVICTIONS_AT_ONCE = 1024 };
+enum {
+    IDLE_CHECK = 200,
+    CACHE_CHECK = SECOND,
+    RETRY_AFTER = MINUTE,
+    TRUSTED_FOR = 60 * MINUTE,
+    SETTLED_AT_ONCE = 256,
+    EVICTIONS_AT_ONCE = 1024
+};
 
 enum deed { DEED_NONE, DEED_AGAIN, DEED_PACK, DEED_EVICT, DEED_STAGE, DEED_REMOVE };
 
@@ -21,22 +28,29 @@ struct archivist {
     uint8_t wish;
     struct id place; /* a segment or a crate */
     uint64_t version;
-    uint64_t start; /* how far that version has come, so that it is not searched from its beginning */
+    uint64_t
+        start; /* how far that version has come, so that it is not searched from its beginning */
     struct error outcome;
 };
 
-#define FIRST_RUN(column, condition, range)                                                         \
-    "SELECT " column ", extent.start FROM extent CROSS JOIN run ON run.id = extent.run WHERE version = ?1 AND " \
-    range " AND " condition " ORDER BY died, extent.start LIMIT 1"
+#define FIRST_RUN(column, condition, range)                                                    \
+    "SELECT " column ", extent.start FROM extent CROSS JOIN run ON run.id = extent.run WHERE " \
+                     "version = ?1 AND " range " AND " condition                               \
+    " ORDER BY died, extent.start LIMIT 1"
 #define FURTHER "died = 0 AND extent.start >= ?2"
-#define FIND_RUN(archivist, db, column, condition, anywhere) \
-    find_run(archivist, db, SQL(FIRST_RUN(column, condition, FURTHER), VAL((archivist)->version), VAL((archivist)->start)), \
+#define FIND_RUN(archivist, db, column, condition, anywhere)                       \
+    find_run(archivist, db,                                                        \
+             SQL(FIRST_RUN(column, condition, FURTHER), VAL((archivist)->version), \
+                 VAL((archivist)->start)),                                         \
              SQL(FIRST_RUN(column, condition, anywhere), VAL((archivist)->version)))
 
-static status find_run(struct archivist *archivist, struct db *db, struct query further, struct query anywhere)
+static status find_run(struct archivist *archivist, struct db *db, struct query further,
+                       struct query anywhere)
 {
     status found = DB_ROW(db, further, INTO_RAW(archivist->place), INTO(archivist->start));
-    return found == NOT_FOUND ? DB_ROW(db, anywhere, INTO_RAW(archivist->place), INTO(archivist->start)) : found;
+    return found == NOT_FOUND
+               ? DB_ROW(db, anywhere, INTO_RAW(archivist->place), INTO(archivist->start))
+               : found;
 }
 
 /* Where a policy no longer allows the archive, a version that is back also gives up its crates. */
@@ -45,9 +59,15 @@ static status leave_crates(struct call *call, uint64_t version)
     struct id crate;
     status found;
 
-    while ((found = DB_ROW(call->db, SQL("SELECT crate FROM extent JOIN run ON run.id = extent.run WHERE version = ?1"
-                                         " AND length(crate) > 0 LIMIT 1", VAL(version)), INTO_RAW(crate))) == OK) {
-        TRY(db_run(call->db, SQL("UPDATE run SET crate = x'' WHERE crate = ?1 AND length(crate) > 0 AND length(segment) > 0", VAL_RAW(crate))));
+    while ((found = DB_ROW(
+                call->db,
+                SQL("SELECT crate FROM extent JOIN run ON run.id = extent.run WHERE version = ?1"
+                    " AND length(crate) > 0 LIMIT 1",
+                    VAL(version)),
+                INTO_RAW(crate))) == OK) {
+        TRY(db_run(call->db, SQL("UPDATE run SET crate = x'' WHERE crate = ?1 AND length(crate) > "
+                                 "0 AND length(segment) > 0",
+                                 VAL_RAW(crate))));
         TRY(crate_release(call->db, &crate));
     }
     return if_any(found);
@@ -80,19 +100,25 @@ static status settle_wish(struct call *call, const struct archivist *archivist)
     bool copies = archivist->wish == WISH_STAGE && work_of(call)->set.cache > 0;
     enum wish next = archivist->wish == WISH_EVICT ? WISH_FREE : copies ? WISH_COPY : WISH_NONE;
 
-    return db_run(call->db, SQL("UPDATE shelf SET wish = ?2, away = ?3, code = 0, why = x'', not_before = 0 WHERE version = ?1",
-                                VAL(archivist->version), VAL((int)next), VAL((int)(archivist->wish == WISH_FREE))));
+    return db_run(call->db, SQL("UPDATE shelf SET wish = ?2, away = ?3, code = 0, why = x'', "
+                                "not_before = 0 WHERE version = ?1",
+                                VAL(archivist->version), VAL((int)next),
+                                VAL((int)(archivist->wish == WISH_FREE))));
 }
 
-/* A version that is wanted for staging goes before all else. Those that need nothing are settled. */
+/* A version that is wanted for staging goes before all else. Those that need nothing are settled.
+ */
 static status choose_wish(struct call *call, struct archivist *archivist)
 {
     struct work *work = work_of(call);
 
     for (unsigned settled = 0; settled < SETTLED_AT_ONCE; settled++) {
         uint64_t before = archivist->version;
-        TRY(DB_ROW(call->db, SQL("SELECT version, dataset, wish FROM shelf INDEXED BY wishes WHERE wish > 0 AND not_before <= ?1"
-                                 " ORDER BY wish DESC, version LIMIT 1", VAL(call->now)),
+        TRY(DB_ROW(call->db,
+                   SQL("SELECT version, dataset, wish FROM shelf INDEXED BY wishes WHERE wish > 0 "
+                       "AND not_before <= ?1"
+                       " ORDER BY wish DESC, version LIMIT 1",
+                       VAL(call->now)),
                    INTO(archivist->version), INTO_RAW(work->set.id), INTO(archivist->wish)));
         archivist->start = archivist->version == before ? archivist->start : 0;
         TRY(dataset_load(call, &work->set.id, &work->set));
@@ -113,16 +139,26 @@ static status choose_wish(struct call *call, struct archivist *archivist)
 /* Those that are open, or not yet in the archive, stay. */
 static status trim_cache(struct call *call, const struct id *set, uint64_t size)
 {
-#define CACHED " FROM shelf CROSS JOIN entry INDEXED BY entry_by_version ON entry.dataset = ?1 AND entry.version = shelf.version" \
-               " WHERE shelf.dataset = ?1 AND away = 0"
+#define CACHED                                                                            \
+    " FROM shelf CROSS JOIN entry INDEXED BY entry_by_version ON entry.dataset = ?1 AND " \
+    "entry.version = shelf.version"                                                       \
+    " WHERE shelf.dataset = ?1 AND away = 0"
     uint64_t online;
     uint64_t version;
     uint64_t bytes;
 
-    TRY(DB_ROW(call->db, SQL("SELECT coalesce(sum(bytes), 0)" CACHED " AND wish NOT IN (2, 3)", VAL_RAW(*set)), INTO(online)));
-    for (unsigned count = 0; online > size && count < EVICTIONS_AT_ONCE; count++, online -= MIN(online, bytes)) {
-        status found = DB_ROW(call->db, SQL("SELECT shelf.version, bytes" CACHED " AND wish = 0 AND bytes > 0 AND NOT EXISTS"
-                                            " (SELECT 1 FROM hold WHERE hold.version = shelf.version) ORDER BY used, shelf.version LIMIT 1", VAL_RAW(*set)),
+    TRY(DB_ROW(
+        call->db,
+        SQL("SELECT coalesce(sum(bytes), 0)" CACHED " AND wish NOT IN (2, 3)", VAL_RAW(*set)),
+        INTO(online)));
+    for (unsigned count = 0; online > size && count < EVICTIONS_AT_ONCE;
+         count++, online -= MIN(online, bytes)) {
+        status found = DB_ROW(call->db,
+                              SQL("SELECT shelf.version, bytes" CACHED
+                                  " AND wish = 0 AND bytes > 0 AND NOT EXISTS"
+                                  " (SELECT 1 FROM hold WHERE hold.version = shelf.version) ORDER "
+                                  "BY used, shelf.version LIMIT 1",
+                                  VAL_RAW(*set)),
                               INTO(version), INTO(bytes));
         if (found != OK)
             return if_any(found);
@@ -138,8 +174,11 @@ static status trim_caches(struct call *call)
     uint64_t size;
     status found;
 
-    while ((found = DB_ROW(call->db, SQL("SELECT id, cache FROM dataset WHERE cache > 0 AND id > ?1 ORDER BY id LIMIT 1", VAL_RAW(set)),
-                           INTO_RAW(set), INTO(size))) == OK)
+    while ((found = DB_ROW(
+                call->db,
+                SQL("SELECT id, cache FROM dataset WHERE cache > 0 AND id > ?1 ORDER BY id LIMIT 1",
+                    VAL_RAW(set)),
+                INTO_RAW(set), INTO(size))) == OK)
         TRY(trim_cache(call, &set, size));
     return if_any(found);
 }
@@ -155,15 +194,18 @@ static status choose(struct call *call)
     status found = choose_wish(call, archivist);
     if (found != NOT_FOUND)
         return found;
-    found = DB_ROW(call->db, SQL("SELECT id FROM crate WHERE doomed > 0 AND doomed <= ?1 AND not_before <= ?2 LIMIT 1",
-                                 VAL(call->manager->journal.safe), VAL(call->now)), INTO_RAW(archivist->place));
+    found = DB_ROW(
+        call->db,
+        SQL("SELECT id FROM crate WHERE doomed > 0 AND doomed <= ?1 AND not_before <= ?2 LIMIT 1",
+            VAL(call->manager->journal.safe), VAL(call->now)),
+        INTO_RAW(archivist->place));
     archivist->deed = found == OK ? DEED_REMOVE : DEED_NONE;
     return if_any(found);
 }
 
 /*
- * What the archive refuses for one object it would refuse for the next, so all with the same wish in
- * the data set fail together. A cache tries again by itself; otherwise a user has to ask.
+ * What the archive refuses for one object it would refuse for the next, so all with the same wish
+ * in the data set fail together. A cache tries again by itself; otherwise a user has to ask.
  */
 static status record_failure(struct call *call)
 {
@@ -174,11 +216,14 @@ static status record_failure(struct call *call)
 
     log_limited("cannot use the archive: %s", error->text);
     if (archivist->deed == DEED_REMOVE)
-        return db_run(call->db, SQL("UPDATE crate SET not_before = ?2 WHERE id = ?1", VAL_RAW(archivist->place), VAL(call->now + RETRY_AFTER)));
-    return db_run(call->db, SQL("UPDATE shelf SET code = ?4, why = ?5, not_before = ?6 WHERE dataset = ?1 AND wish = ?2"
-                                " AND not_before <= ?7 AND (version = ?3 OR ?4 <> 7)",
-                                VAL_RAW(work->set.id), VAL(archivist->wish), VAL(archivist->version), VAL(error->code),
-                                VAL_PATH(error->text), VAL(again ? call->now + RETRY_AFTER : NEVER), VAL(call->now)));
+        return db_run(call->db, SQL("UPDATE crate SET not_before = ?2 WHERE id = ?1",
+                                    VAL_RAW(archivist->place), VAL(call->now + RETRY_AFTER)));
+    return db_run(
+        call->db,
+        SQL("UPDATE shelf SET code = ?4, why = ?5, not_before = ?6 WHERE dataset = ?1 AND wish = ?2"
+            " AND not_before <= ?7 AND (version = ?3 OR ?4 <> 7)",
+            VAL_RAW(work->set.id), VAL(archivist->wish), VAL(archivist->version), VAL(error->code),
+            VAL_PATH(error->text), VAL(again ? call->now + RETRY_AFTER : NEVER), VAL(call->now)));
 }
 
 static status forget_crate(struct call *call)
@@ -196,11 +241,14 @@ static status act(struct archivist *archivist, struct work *work)
     case DEED_PACK:
         return crate_pack(work);
     case DEED_EVICT:
-        return crate_evict(work, &archivist->place, MAX(archivist->rested_at, work->call.now - TRUSTED_FOR));
+        return crate_evict(work, &archivist->place,
+                           MAX(archivist->rested_at, work->call.now - TRUSTED_FOR));
     case DEED_STAGE:
         return crate_stage(work, &archivist->place);
     case DEED_REMOVE:
-        TRY(courier_ask(&mender->manager->courier, (struct delivery){ARCHIVE_REMOVE, archivist->place}, -1, &mender->stopping));
+        TRY(courier_ask(&mender->manager->courier,
+                        (struct delivery){ARCHIVE_REMOVE, archivist->place}, -1,
+                        &mender->stopping));
         return work_call(work, LAZY, forget_crate);
     default:
         return OK;
@@ -212,7 +260,8 @@ static status has_moved(struct call *call)
     struct archivist *archivist = work_of(call)->step;
     bool there;
 
-    TRY(db_exists(call->db, SQL("SELECT 1 FROM segment WHERE id = ?1", VAL_RAW(archivist->place)), &there));
+    TRY(db_exists(call->db, SQL("SELECT 1 FROM segment WHERE id = ?1", VAL_RAW(archivist->place)),
+                  &there));
     if (!there)
         archivist->outcome.code = OK;
     return OK;

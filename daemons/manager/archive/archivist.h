@@ -1,6 +1,7 @@
 /*
  * The archivist: one thread that carries out the shelf's wishes, keeps caches within their size and
- * removes dead crates. It shares the mender's engine, but an archive that is slow holds up no repair.
+ * removes dead crates. It shares the mender's engine, but an archive that is slow holds up no
+ * repair.
  */
 #pragma once
 

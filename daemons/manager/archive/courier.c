@@ -19,7 +19,12 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { SOCKET_FD = STDERR_FILENO + 1, COPY_SIZE = 256 << 10, STOP_CHECK = 50, COMPLAINT_SIZE = 400 };
+enum {
+    SOCKET_FD = STDERR_FILENO + 1,
+    COPY_SIZE = 256 << 10,
+    STOP_CHECK = 50,
+    COMPLAINT_SIZE = 400
+};
 
 struct task {
     const struct archive_settings *archive;
@@ -31,20 +36,24 @@ struct task {
 
 static status disk_failure(const char *deed)
 {
-    return fail(errno == ENOSPC || errno == EDQUOT || errno == EFBIG ? OVER_LIMIT : UNAVAILABLE, "cannot %s: %m", deed);
+    return fail(errno == ENOSPC || errno == EDQUOT || errno == EFBIG ? OVER_LIMIT : UNAVAILABLE,
+                "cannot %s: %m", deed);
 }
 
 /* One read's worth. `*ended` is set at the source's end, and once the crate's length is reached. */
 static status copy_some(struct task *task, int from, int to, bool *ended)
 {
     static uint8_t bytes[COPY_SIZE];
-    ssize_t got = read(from, bytes, (size_t)MIN((uint64_t)sizeof bytes, task->delivery.length + 1 - task->copied));
+    ssize_t got = read(
+        from, bytes, (size_t)MIN((uint64_t)sizeof bytes, task->delivery.length + 1 - task->copied));
 
     if (got < 0)
         return disk_failure("read a crate");
     task->copied += (uint64_t)got;
     *ended = got == 0 || task->copied > task->delivery.length;
-    return file_write_at(to, (struct span){bytes, (size_t)got}, -1) == OK ? OK : disk_failure("write a crate");
+    return file_write_at(to, (struct span){bytes, (size_t)got}, -1) == OK
+               ? OK
+               : disk_failure("write a crate");
 }
 
 static status copy_all(struct task *task, int from, int to)
@@ -57,7 +66,8 @@ static status copy_all(struct task *task, int from, int to)
 /* A crate counts only once it has been read back, so it needs no name for while it is written. */
 static status put_file(struct task *task, int directory)
 {
-    AUTO(close_descriptor) int file = openat(directory, task->name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    AUTO(close_descriptor)
+    int file = openat(directory, task->name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
 
     if (file < 0)
         return disk_failure("make a file in the archive");
@@ -70,18 +80,23 @@ static status put_file(struct task *task, int directory)
 
 static status use_directory(struct task *task)
 {
-    AUTO(close_descriptor) int directory = open(task->archive->directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    AUTO(close_descriptor)
+    int directory = open(task->archive->directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 
     if (directory < 0)
         return disk_failure("open the archive's directory");
     if (task->delivery.verb == ARCHIVE_PUT)
         return put_file(task, directory);
     if (task->delivery.verb == ARCHIVE_REMOVE)
-        return unlinkat(directory, task->name, 0) == 0 || errno == ENOENT ? OK : disk_failure("remove a crate");
+        return unlinkat(directory, task->name, 0) == 0 || errno == ENOENT
+                   ? OK
+                   : disk_failure("remove a crate");
 
-    AUTO(close_descriptor) int file = openat(directory, task->name, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    AUTO(close_descriptor)
+    int file = openat(directory, task->name, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     if (file < 0)
-        return errno == ENOENT ? fail(DAMAGED, "the archive has lost %s", task->name) : disk_failure("open a crate");
+        return errno == ENOENT ? fail(DAMAGED, "the archive has lost %s", task->name)
+                               : disk_failure("open a crate");
     return copy_all(task, file, task->fd);
 }
 
@@ -119,9 +134,12 @@ static int spawn(struct child *child, char *const *words, int input, int output)
                   posix_spawn_file_actions_adddup2(&files, output, STDOUT_FILENO) ||
                   posix_spawn_file_actions_adddup2(&files, child->complaints, STDERR_FILENO) ||
                   posix_spawn_file_actions_addclosefrom_np(&files, STDERR_FILENO + 1) ||
-                  posix_spawnattr_setsigmask(&manner, &none) || posix_spawnattr_setsigdefault(&manner, &all) ||
-                  posix_spawnattr_setflags(&manner, POSIX_SPAWN_SETPGROUP | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF);
-    int error = failed ? ENOMEM : posix_spawnp(&child->pid, words[0], &files, &manner, words, environ);
+                  posix_spawnattr_setsigmask(&manner, &none) ||
+                  posix_spawnattr_setsigdefault(&manner, &all) ||
+                  posix_spawnattr_setflags(&manner, POSIX_SPAWN_SETPGROUP | POSIX_SPAWN_SETSIGMASK |
+                                                        POSIX_SPAWN_SETSIGDEF);
+    int error =
+        failed ? ENOMEM : posix_spawnp(&child->pid, words[0], &files, &manner, words, environ);
     posix_spawn_file_actions_destroy(&files);
     posix_spawnattr_destroy(&manner);
     return error;
@@ -138,8 +156,9 @@ static status child_start(const struct task *task, struct child *child)
     for (size_t i = 0; i < command->count; i++) {
         const char *word = command->words[i];
         const char *mark = strstr(word, "{}");
-        TRY(text_format(words[i] = filled[i], sizeof filled[i], "%.*s%s%s", mark ? (int)(mark - word) : INT_MAX, word,
-                        mark ? task->name : "", mark ? mark + 2 : ""));
+        TRY(text_format(words[i] = filled[i], sizeof filled[i], "%.*s%s%s",
+                        mark ? (int)(mark - word) : INT_MAX, word, mark ? task->name : "",
+                        mark ? mark + 2 : ""));
     }
     child->complaints = memfd_create("complaints", MFD_CLOEXEC);
     if (nothing < 0 || child->complaints < 0 || pipe2(ends, O_CLOEXEC) != 0)
@@ -168,8 +187,11 @@ static status judge_exit(const struct task *task, struct child *child)
     log_event("the archive's command for %s said: %s", task->name, words);
     bool missing = end.si_code == CLD_EXITED && (end.si_status == 3 || end.si_status == 4);
     if (missing && task->delivery.verb != ARCHIVE_PUT)
-        return task->delivery.verb == ARCHIVE_REMOVE ? OK : fail(DAMAGED, "the archive has lost %s", task->name);
-    return fail(UNAVAILABLE, "the archive's command ended with %s %d; the manager's log has its words",
+        return task->delivery.verb == ARCHIVE_REMOVE
+                   ? OK
+                   : fail(DAMAGED, "the archive has lost %s", task->name);
+    return fail(UNAVAILABLE,
+                "the archive's command ended with %s %d; the manager's log has its words",
                 end.si_code == CLD_EXITED ? "status" : "signal", end.si_status);
 }
 
@@ -181,10 +203,12 @@ static status use_command(struct task *task)
 
     TRY(child_start(task, &child));
     for (;;) {
-        struct pollfd watched[] = {{SOCKET_FD, POLLIN, 0}, {ended ? child.process : child.output, POLLIN, 0}};
+        struct pollfd watched[] = {{SOCKET_FD, POLLIN, 0},
+                                   {ended ? child.process : child.output, POLLIN, 0}};
         int64_t left = deadline - clock_steady();
         if (left <= 0)
-            return fail(UNAVAILABLE, "the archive's command took more than %s", duration_text(task->archive->timeout).text);
+            return fail(UNAVAILABLE, "the archive's command took more than %s",
+                        duration_text(task->archive->timeout).text);
         if (poll(watched, COUNT_OF(watched), (int)MIN(left, (int64_t)MINUTE)) <= 0)
             continue;
         if (watched[0].revents)
@@ -204,9 +228,11 @@ static void serve(const struct archive_settings *archive)
     for (;;) {
         struct task task = {archive};
         struct error outcome = {OK};
-        if (handover_receive(SOCKET_FD, &task.delivery, sizeof task.delivery, &task.fd) != OK || task.delivery.verb > ARCHIVE_REMOVE)
+        if (handover_receive(SOCKET_FD, &task.delivery, sizeof task.delivery, &task.fd) != OK ||
+            task.delivery.verb > ARCHIVE_REMOVE)
             return;
-        error_keep(&outcome, text_format(task.name, sizeof task.name, "%s.crate", id_text(&task.delivery.crate).text));
+        error_keep(&outcome, text_format(task.name, sizeof task.name, "%s.crate",
+                                         id_text(&task.delivery.crate).text));
         error_keep(&outcome, *archive->directory ? use_directory(&task) : use_command(&task));
         close_descriptor(&task.fd);
         if (handover_send(SOCKET_FD, SPAN_OF(outcome), -1) != OK)
@@ -241,7 +267,8 @@ void courier_stop(struct courier *courier)
     close_descriptor(&courier->socket);
 }
 
-status courier_ask(const struct courier *courier, struct delivery delivery, int fd, const atomic_bool *stopping)
+status courier_ask(const struct courier *courier, struct delivery delivery, int fd,
+                   const atomic_bool *stopping)
 {
     AUTO(close_descriptor) int none = -1;
     struct error outcome;

@@ -1,7 +1,7 @@
 /*
- * The courier carries crates to and from the archive. It is a process of its own, started before the
- * manager has a key or a sandbox, since it runs the administrator's commands. The manager can ask it
- * for nothing but these three things, by a crate's id.
+ * The courier carries crates to and from the archive. It is a process of its own, started before
+ * the manager has a key or a sandbox, since it runs the administrator's commands. The manager can
+ * ask it for nothing but these three things, by a crate's id.
  */
 #pragma once
 
@@ -25,4 +25,5 @@ struct delivery {
 };
 
 /* The crate is read from `fd`, or written to it. DAMAGED if the archive does not have it. */
-MUST_USE status courier_ask(const struct courier *courier, struct delivery delivery, int fd, const atomic_bool *stopping);
+MUST_USE status courier_ask(const struct courier *courier, struct delivery delivery, int fd,
+                            const atomic_bool *stopping);

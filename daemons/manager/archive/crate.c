@@ -11,8 +11,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define WISHED_BY(wishes) \
-    " EXISTS (SELECT 1 FROM extent JOIN shelf USING (version) WHERE extent.run = run.id AND wish IN " wishes ")"
+#define WISHED_BY(wishes)                                                                          \
+    " EXISTS (SELECT 1 FROM extent JOIN shelf USING (version) WHERE extent.run = run.id AND wish " \
+    "IN " wishes ")"
 
 struct crate {
     struct id id;
@@ -66,7 +67,8 @@ static status load_runs(struct db *db, struct crate *crate, struct query query)
     bool crated;
 
     for (; relay->count < SEGMENT_RUNS_MAX &&
-           ROWS_NEXT(&rows, INTO(relay->numbers[relay->count]), INTO(geometry), INTO(crate->runs[relay->count].at),
+           ROWS_NEXT(&rows, INTO(relay->numbers[relay->count]), INTO(geometry),
+                     INTO(crate->runs[relay->count].at),
                      INTO_RAW_IF(crate->runs[relay->count].digest, crated));
          relay->count++)
         TRY(run_decode(buffer_span(&geometry), &relay->runs[relay->count]));
@@ -86,7 +88,8 @@ static status pass_run(const struct run *run, int from, int to, struct digest *d
         buffer_put(&link, SPAN_OF(*digest));
         uint8_t *block = buffer_extend(&link, place.length);
         TRY(buffer_status(&link));
-        if (file_read_at(from, block, place.length, (off_t)place.lane * SOURCE_LANE_STRIDE + place.offset, &got) != OK ||
+        if (file_read_at(from, block, place.length,
+                         (off_t)place.lane * SOURCE_LANE_STRIDE + place.offset, &got) != OK ||
             (to >= 0 && file_write_at(to, (struct span){block, got}, -1) != OK))
             return fail(FAILED, "cannot use a scratch file in the manager's state: %m");
         link.length -= place.length - got;
@@ -98,7 +101,8 @@ static status pass_run(const struct run *run, int from, int to, struct digest *d
 static status ask(struct work *work, const struct crate *crate, enum archive_verb verb, int fd)
 {
     struct mender *mender = work->mender;
-    return courier_ask(&mender->manager->courier, (struct delivery){verb, crate->id, crate->length}, fd, &mender->stopping);
+    return courier_ask(&mender->manager->courier, (struct delivery){verb, crate->id, crate->length},
+                       fd, &mender->stopping);
 }
 
 /* Into the relay's scratch file. `*whole` is whether each run is sound and the length is right. */
@@ -112,7 +116,8 @@ static status fetch(struct work *work, struct crate *crate, bool *whole)
     status fetched = ask(work, crate, ARCHIVE_GET, relay->scratch);
     if (fetched != DAMAGED)
         TRY(fetched);
-    *whole = fetched == OK && fstat(relay->scratch, &facts) == 0 && (uint64_t)facts.st_size == crate->length;
+    *whole = fetched == OK && fstat(relay->scratch, &facts) == 0 &&
+             (uint64_t)facts.st_size == crate->length;
     for (size_t i = 0; i < relay->count; i++) {
         struct digest digest;
         relay->runs[i] = as_crated(relay->runs[i], crate->runs[i].at);
@@ -125,18 +130,23 @@ static status fetch(struct work *work, struct crate *crate, bool *whole)
     return OK;
 }
 
-/* The rest of a segment is compacted at once, so that nothing of an archived object stays behind. */
+/* The rest of a segment is compacted at once, so that nothing of an archived object stays behind.
+ */
 static status evict_run(struct call *call, const struct id *crate, uint64_t number)
 {
     struct id segment;
     uint32_t length;
 
-    status found = DB_ROW(call->db, SQL("SELECT segment, length FROM run WHERE id = ?1 AND crate = ?2 AND length(segment) > 0 AND" RUN_MAY_GO,
-                                        VAL(number), VAL_RAW(*crate)), INTO_RAW(segment), INTO(length));
+    status found = DB_ROW(call->db,
+                          SQL("SELECT segment, length FROM run WHERE id = ?1 AND crate = ?2 AND "
+                              "length(segment) > 0 AND" RUN_MAY_GO,
+                              VAL(number), VAL_RAW(*crate)),
+                          INTO_RAW(segment), INTO(length));
     if (found != OK)
         return if_any(found);
     TRY(db_run(call->db, SQL("UPDATE run SET segment = x'' WHERE id = ?1", VAL(number))));
-    TRY(db_run(call->db, SQL("UPDATE segment SET live = live - ?2 WHERE id = ?1", VAL_RAW(segment), VAL(length))));
+    TRY(db_run(call->db, SQL("UPDATE segment SET live = live - ?2 WHERE id = ?1", VAL_RAW(segment),
+                             VAL(length))));
     TRY(reclaim_if_dead(call, &segment));
     return chore_add(call, &segment, CHORE_COMPACT);
 }
@@ -151,8 +161,10 @@ static status begin_packing(struct call *call)
     struct relay *relay = crate->relay;
 
     TRY(judge_load(call));
-    TRY(load_runs(call->db, crate, SQL("SELECT id, geometry, crate_at, crate_digest FROM run WHERE segment = ?1 AND length(crate) = 0 AND"
-                                       WISHED_BY("(1, 2, 3)") " ORDER BY id LIMIT ?2", VAL_RAW(work->segment.id), VAL((int)SEGMENT_RUNS_MAX))));
+    TRY(load_runs(call->db, crate,
+                  SQL("SELECT id, geometry, crate_at, crate_digest FROM run WHERE segment = ?1 AND "
+                      "length(crate) = 0 AND" WISHED_BY("(1, 2, 3)") " ORDER BY id LIMIT ?2",
+                      VAL_RAW(work->segment.id), VAL((int)SEGMENT_RUNS_MAX))));
     AUTO(manifest_free) struct manifest manifest = {call, &work->set};
     crate->length = CRATE_HEADER_SIZE;
     for (size_t i = 0; i < relay->count; i++) {
@@ -162,7 +174,8 @@ static status begin_packing(struct call *call)
     }
     TRY(manifest_seal(&manifest, &crate->id, &crate->manifest));
     crate->length += crate->manifest.length;
-    return db_run(call->db, SQL("INSERT INTO crate VALUES (?1, ?2, -1, 0, 0)", VAL_RAW(crate->id), VAL(crate->length)));
+    return db_run(call->db, SQL("INSERT INTO crate VALUES (?1, ?2, -1, 0, 0)", VAL_RAW(crate->id),
+                                VAL(crate->length)));
 }
 
 static status send_crate(struct work *work, struct crate *crate)
@@ -174,22 +187,28 @@ static status send_crate(struct work *work, struct crate *crate)
 
     TRY(relay_gather(work, relay));
     TRY(scratch_make(work, &file));
-    crate_header_encode(&header, &work->mender->renewer.manager, &crate->id, crate->length - crate->manifest.length);
+    crate_header_encode(&header, &work->mender->renewer.manager, &crate->id,
+                        crate->length - crate->manifest.length);
     TRY(buffer_status(&header));
     if (file_write_at(file, buffer_span(&header), -1) != OK)
         return fail(FAILED, "cannot write a scratch file in the manager's state: %m");
     for (size_t i = 0; i < relay->count; i++)
         TRY(pass_run(&relay->runs[i], relay->scratch, file, &crate->runs[i].digest));
-    if (file_write_at(file, buffer_span(&crate->manifest), -1) != OK || lseek(file, 0, SEEK_SET) != 0)
+    if (file_write_at(file, buffer_span(&crate->manifest), -1) != OK ||
+        lseek(file, 0, SEEK_SET) != 0)
         return fail(FAILED, "cannot write a scratch file in the manager's state: %m");
 
     TRY(ask(work, crate, ARCHIVE_PUT, file));
     close_descriptor(&file);
     TRY(fetch(work, crate, &whole));
-    return whole ? OK : fail(DAMAGED, "the archive did not give back what it was given, so the data stays online");
+    return whole
+               ? OK
+               : fail(DAMAGED,
+                      "the archive did not give back what it was given, so the data stays online");
 }
 
-/* Runs that have died or been trimmed meanwhile are left out, and so are all if a policy has changed. */
+/* Runs that have died or been trimmed meanwhile are left out, and so are all if a policy has
+ * changed. */
 static status record_crate(struct call *call)
 {
     struct work *work = work_of(call);
@@ -198,10 +217,15 @@ static status record_crate(struct call *call)
 
     TRY(dataset_load(call, &work->set.id, &work->set));
     TRY(archive_admits(call, &work->set));
-    TRY(OR_ELSE(DB_ROW(call->db, SQL("UPDATE crate SET doomed = 0, packed = ?2 WHERE id = ?1 AND doomed < 0 RETURNING 1", VAL_RAW(crate->id), VAL(call->now))),
-                INTERRUPTED, "another manager has given the crate up"));
+    TRY(OR_ELSE(
+        DB_ROW(
+            call->db,
+            SQL("UPDATE crate SET doomed = 0, packed = ?2 WHERE id = ?1 AND doomed < 0 RETURNING 1",
+                VAL_RAW(crate->id), VAL(call->now))),
+        INTERRUPTED, "another manager has given the crate up"));
     for (size_t i = 0; i < relay->count; i++) {
-        TRY(db_run(call->db, SQL("UPDATE run SET crate = ?2, crate_at = ?3, crate_digest = ?4 WHERE id = ?1 AND length = ?5 AND length(crate) = 0",
+        TRY(db_run(call->db, SQL("UPDATE run SET crate = ?2, crate_at = ?3, crate_digest = ?4 "
+                                 "WHERE id = ?1 AND length = ?5 AND length(crate) = 0",
                                  VAL(relay->numbers[i]), VAL_RAW(crate->id), VAL(crate->runs[i].at),
                                  VAL_RAW(crate->runs[i].digest), VAL(relay->runs[i].length))));
     }
@@ -235,7 +259,8 @@ static status load_crate(struct call *call)
 {
     struct crate *crate = work_of(call)->step;
 
-    TRY(DB_ROW(call->db, SQL("SELECT length, packed FROM crate WHERE id = ?1", VAL_RAW(crate->id)), INTO(crate->length), INTO(crate->packed_at)));
+    TRY(DB_ROW(call->db, SQL("SELECT length, packed FROM crate WHERE id = ?1", VAL_RAW(crate->id)),
+               INTO(crate->length), INTO(crate->packed_at)));
     return load_runs(call->db, crate, crate->wanted);
 }
 
@@ -245,13 +270,17 @@ static status evict_sound_runs(struct call *call)
 
     for (size_t i = 0; i < crate->relay->count; i++) {
         uint64_t number = crate->relay->numbers[i];
-        TRY(crate->runs[i].sound ? evict_run(call, &crate->id, number)
-                                 : db_run(call->db, SQL("UPDATE run SET crate = x'' WHERE id = ?1 AND length(segment) > 0", VAL(number))));
+        TRY(crate->runs[i].sound
+                ? evict_run(call, &crate->id, number)
+                : db_run(call->db,
+                         SQL("UPDATE run SET crate = x'' WHERE id = ?1 AND length(segment) > 0",
+                             VAL(number))));
     }
     return crate_release(call->db, &crate->id);
 }
 
-#define RUNS_OF_CRATE "SELECT id, geometry, crate_at, crate_digest FROM run WHERE crate = ?1 AND length(crate) > 0"
+#define RUNS_OF_CRATE \
+    "SELECT id, geometry, crate_at, crate_digest FROM run WHERE crate = ?1 AND length(crate) > 0"
 
 status crate_evict(struct work *work, const struct id *id, int64_t trusted_since)
 {
@@ -273,12 +302,15 @@ static status fail_those_who_need_damaged_runs(struct call *call)
     const struct crate *crate = work_of(call)->step;
     char why[200];
 
-    TRY(text_format(why, sizeof why, "its copy in the archive, in %s.crate, is missing or damaged", id_text(&crate->id).text));
+    TRY(text_format(why, sizeof why, "its copy in the archive, in %s.crate, is missing or damaged",
+                    id_text(&crate->id).text));
     for (size_t i = 0; i < crate->relay->count; i++) {
         if (!crate->runs[i].sound)
-            TRY(db_run(call->db, SQL("UPDATE shelf SET code = ?2, why = ?3, not_before = ?4 WHERE wish = 4"
-                                     " AND version IN (SELECT version FROM extent WHERE run = ?1)",
-                                     VAL(crate->relay->numbers[i]), VAL((int)DAMAGED), VAL_PATH(why), VAL(NEVER))));
+            TRY(db_run(call->db,
+                       SQL("UPDATE shelf SET code = ?2, why = ?3, not_before = ?4 WHERE wish = 4"
+                           " AND version IN (SELECT version FROM extent WHERE run = ?1)",
+                           VAL(crate->relay->numbers[i]), VAL((int)DAMAGED), VAL_PATH(why),
+                           VAL(NEVER))));
     }
     return OK;
 }
@@ -291,7 +323,8 @@ status crate_stage(struct work *work, const struct id *id)
 
     TRY(crate_new(work, *id, &crate));
     struct relay *relay = crate->relay;
-    crate->wanted = SQL(RUNS_OF_CRATE " AND length(segment) = 0 AND" WISHED_BY("(4)") " ORDER BY id", VAL_RAW(*id));
+    crate->wanted = SQL(
+        RUNS_OF_CRATE " AND length(segment) = 0 AND" WISHED_BY("(4)") " ORDER BY id", VAL_RAW(*id));
     TRY(work_call(work, READS_ONLY, load_crate));
     TRY(fetch(work, crate, &whole));
     if (!whole)

@@ -1,6 +1,7 @@
 /*
  * A crate is a file in the archive: the sealed blocks of some runs of one segment, and a manifest.
- * The catalog has each run's place in it and a digest, so nothing that the archive says is believed.
+ * The catalog has each run's place in it and a digest, so nothing that the archive says is
+ * believed.
  */
 #pragma once
 
@@ -16,12 +17,15 @@ MUST_USE status crate_pack(struct work *work);
  * that are not sound must be packed again.
  */
 MUST_USE status crate_evict(struct work *work, const struct id *crate, int64_t trusted_since);
-/* Brings its runs back to the disk servers. Versions that need a damaged one are marked as failed. */
+/* Brings its runs back to the disk servers. Versions that need a damaged one are marked as failed.
+ */
 MUST_USE status crate_stage(struct work *work, const struct id *crate);
 
 /* In SQL on `run`: whether no version needs it online. */
-#define RUN_MAY_GO \
-    " NOT EXISTS (SELECT 1 FROM extent user_of LEFT JOIN shelf its ON its.version = user_of.version" \
-    " WHERE user_of.run = run.id AND (user_of.died > 0 OR its.version IS NULL OR" \
+#define RUN_MAY_GO                                                                    \
+    " NOT EXISTS (SELECT 1 FROM extent user_of LEFT JOIN shelf its ON its.version = " \
+    "user_of.version"                                                                 \
+    " WHERE user_of.run = run.id AND (user_of.died > 0 OR its.version IS NULL OR"     \
     " NOT (its.wish = 2 OR (its.wish = 0 AND its.away = 1))))"
-_Static_assert(WISH_COPY == 1 && WISH_FREE == 2 && WISH_EVICT == 3 && WISH_STAGE == 4, "the SQL has these numbers");
+_Static_assert(WISH_COPY == 1 && WISH_FREE == 2 && WISH_EVICT == 3 && WISH_STAGE == 4,
+               "the SQL has these numbers");

@@ -1,6 +1,6 @@
 /*
- * Which tier a version is in, and where it is wanted. Requests only leave wishes here; the archivist
- * carries them out, so they outlast a restart.
+ * Which tier a version is in, and where it is wanted. Requests only leave wishes here; the
+ * archivist carries them out, so they outlast a restart.
  */
 #pragma once
 
@@ -16,7 +16,8 @@ enum wish {
 };
 
 /* For the version and its twins. An earlier failure is forgotten. */
-MUST_USE status shelf_wish(struct call *call, const struct id *set, uint64_t version, enum wish wish);
+MUST_USE status shelf_wish(struct call *call, const struct id *set, uint64_t version,
+                           enum wish wish);
 
 /* For a reader who needs archived blocks. One that has `waited` is told if staging has failed. */
 MUST_USE status shelf_await(struct call *call, const struct id *set, uint64_t version, bool waited);

@@ -12,7 +12,8 @@ MUST_USE status search_forget(struct db *db, uint64_t version);
 
 MUST_USE status tags_load(struct db *db, uint64_t version, struct tags *tags);
 /* Adds them, in place of any with the same keys. */
-MUST_USE status tags_store(struct db *db, const struct id *set, uint64_t version, const struct tags *tags);
+MUST_USE status tags_store(struct db *db, const struct id *set, uint64_t version,
+                           const struct tags *tags);
 
 /* Sets "address". */
 MUST_USE status address_put(struct db *db, uint64_t version, json_t *message);

@@ -190,7 +190,7 @@ bool schema_journals(const struct table *table)
 {
     static const char *const passing[] = {"cluster_state", "seat",  "change", "chapter",
                                           "stray",         "login", "token",  "deletion",
-                                          "answer",        "move",  "claim", "signature"};
+                                          "answer",        "move",  "claim",  "signature"};
 
     for (size_t i = 0; i < COUNT_OF(passing); i++) {
         if (strcmp(table->name, passing[i]) == 0)

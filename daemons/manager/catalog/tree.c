@@ -113,7 +113,6 @@ void walk_close(struct walk *walk)
     rows_close(&walk->rows);
 }
 
-
 struct entry directory_entry(int64_t now)
 {
     return (struct entry){.type = ENTRY_DIRECTORY, .mode = 0755, .seconds = now / SECOND};
@@ -229,8 +228,10 @@ static status rename_one(const struct tree *tree, const char *from, const char *
     uint64_t version;
 
     TRY(DB_ROW(tree->db,
-               SQL("UPDATE entry SET path = ?3, depth = ?4 WHERE dataset = ?1 AND path = ?2 RETURNING version",
-                   VAL_RAW(tree->set), VAL_PATH(from), VAL_PATH(to), VAL(depth_of(to))), INTO(version)));
+               SQL("UPDATE entry SET path = ?3, depth = ?4 WHERE dataset = ?1 AND path = ?2 "
+                   "RETURNING version",
+                   VAL_RAW(tree->set), VAL_PATH(from), VAL_PATH(to), VAL(depth_of(to))),
+               INTO(version)));
     return search_forget(tree->db, version);
 }
 

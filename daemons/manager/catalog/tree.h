@@ -14,8 +14,8 @@ struct tree {
 struct node {
     char path[PATH_SIZE];
     struct entry entry;
-    uint32_t epoch; /* of the data set's key that it was written under; 0 for a directory */
-    uint64_t cuts;  /* the ranges that were changed in place since it was last merged */
+    uint32_t epoch;   /* of the data set's key that it was written under; 0 for a directory */
+    uint64_t cuts;    /* the ranges that were changed in place since it was last merged */
     int64_t retained; /* until then, or 0 */
     bool attested;
     struct attestation_bytes attestation;

@@ -206,7 +206,8 @@ static status mend_one(void *mender)
     return work_call(work, work->written != 0 ? DURABLE : LAZY, settle);
 }
 
-void mender_repeat(struct mender *mender, const char *who, int64_t idle_check, status (*step)(void *), void *argument)
+void mender_repeat(struct mender *mender, const char *who, int64_t idle_check,
+                   status (*step)(void *), void *argument)
 {
     struct manager *manager = mender->manager;
     bool settled = false;
@@ -234,7 +235,9 @@ static void *mend(void *mender)
 status mender_clear_away(struct call *call)
 {
     TRY(moves_abandon(call));
-    TRY(db_run(call->db, SQL("UPDATE crate SET doomed = (SELECT chapter + 1 FROM cluster_state) WHERE doomed < 0")));
+    TRY(db_run(
+        call->db,
+        SQL("UPDATE crate SET doomed = (SELECT chapter + 1 FROM cluster_state) WHERE doomed < 0")));
     TRY(reclaim_write(call, &(struct id){{WRITER_ARCHIVIST}}));
     return reclaim_write(call, &(struct id){{WRITER_MENDER}});
 }

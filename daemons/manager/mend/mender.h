@@ -28,9 +28,11 @@ void mender_stop(struct mender **mender);
 MUST_USE handler mender_clear_away;
 
 /* Takes steps for as long as the manager runs, while it leads. A step without work is NOT_FOUND. */
-void mender_repeat(struct mender *mender, const char *who, int64_t idle_check, status (*step)(void *), void *argument);
+void mender_repeat(struct mender *mender, const char *who, int64_t idle_check,
+                   status (*step)(void *), void *argument);
 
-/* The segments that a thread is writing are part of no write. An id of this byte and zeros marks them. */
+/* The segments that a thread is writing are part of no write. An id of this byte and zeros marks
+ * them. */
 enum own_writer { WRITER_MENDER, WRITER_ARCHIVIST };
 
 /* One chore, with all that was read from the catalog for it. It is acted on without the lock. */
@@ -40,7 +42,7 @@ struct work {
     uint64_t term; /* in which it was chosen */
     struct mender *mender;
     struct id writer;
-    int64_t working_since; /* its latest rest */
+    int64_t working_since;  /* its latest rest */
     bool chosen, balancing; /* the latter has no chore in the queue */
     struct chore chore;
     uint64_t upheaval; /* that counter when it was chosen */

@@ -35,7 +35,8 @@ status scratch_make(const struct work *work, int *fd)
 {
     char path[PATH_MAX];
 
-    TRY(text_format(path, sizeof path, "%s/scratch%u", work->mender->manager->settings.state, work->writer.bytes[0]));
+    TRY(text_format(path, sizeof path, "%s/scratch%u", work->mender->manager->settings.state,
+                    work->writer.bytes[0]));
     *fd = open(path, O_RDWR | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
     return *fd >= 0 && unlink(path) == 0 ? OK : fail(FAILED, "cannot make %s: %m", path);
 }
@@ -54,7 +55,8 @@ static status gather_group(struct work *work, int scratch, unsigned first)
         for (unsigned i = 0; i < k; i++) {
             off_t at = (off_t)(first + i) * SOURCE_LANE_STRIDE + reader->offset;
             uint32_t length = group_length(reader, i);
-            if (length > 0 && file_write_at(scratch, (struct span){reader->chunks[i]->data, length}, at) != OK)
+            if (length > 0 &&
+                file_write_at(scratch, (struct span){reader->chunks[i]->data, length}, at) != OK)
                 return fail(FAILED, "cannot write a scratch file in the manager's state: %m");
         }
     }
@@ -104,7 +106,8 @@ static status place(struct call *call)
     for (const struct run *run = relay->runs; run < relay->runs + relay->count; run++) {
         fresh->pieces[run - relay->runs] = (struct piece){.run = *run, .sealed_in = run};
         fresh->segment.bytes += run->length;
-        placing.block_size = MAX(placing.block_size, MIN(run->block_size, MAX(run->length, (uint32_t)BLOCK_SIZE_MIN)));
+        placing.block_size = MAX(placing.block_size,
+                                 MIN(run->block_size, MAX(run->length, (uint32_t)BLOCK_SIZE_MIN)));
     }
     TRY(dataset_load(call, &work->set.id, &work->set));
     TRY(sites_load(call, &work->set, &sites));
@@ -113,7 +116,8 @@ static status place(struct call *call)
     random_fill(&fresh->store.check_key, sizeof fresh->store.check_key);
     TRY(keyring_wrap(call->manager->keyring, &fresh->segment.id, SPAN_OF(fresh->store.check_key),
                      &wrapped));
-    TRY(segment_insert(call->db, &fresh->segment, &work->writer, &work->writer, buffer_span(&wrapped)));
+    TRY(segment_insert(call->db, &fresh->segment, &work->writer, &work->writer,
+                       buffer_span(&wrapped)));
     return work_plan(work, &fresh->segment, true, &fresh->store.plan);
 }
 
@@ -156,10 +160,12 @@ static status switch_runs(struct call *call)
         run_encode(&geometry, &fresh->pieces[i].run);
         TRY(buffer_status(&geometry));
         TRY(run_check(&fresh->pieces[i].run, fresh->segment.shape, fresh->segment.lengths));
-        TRY(db_run(call->db,
-                   SQL("UPDATE run SET segment = ?3, geometry = ?4 WHERE id = ?1 AND segment = ?2 AND length = ?5",
-                       VAL(relay->numbers[i]), relay->urgent ? VAL_PATH("") : VAL_RAW(work->segment.id),
-                       VAL_RAW(fresh->segment.id), VAL(buffer_span(&geometry)), VAL(relay->runs[i].length))));
+        TRY(db_run(call->db, SQL("UPDATE run SET segment = ?3, geometry = ?4 WHERE id = ?1 AND "
+                                 "segment = ?2 AND length = ?5",
+                                 VAL(relay->numbers[i]),
+                                 relay->urgent ? VAL_PATH("") : VAL_RAW(work->segment.id),
+                                 VAL_RAW(fresh->segment.id), VAL(buffer_span(&geometry)),
+                                 VAL(relay->runs[i].length))));
     }
     if (!relay->urgent)
         TRY(reclaim_recount(call, &work->segment.id));

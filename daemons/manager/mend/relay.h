@@ -1,6 +1,6 @@
 /*
- * Laying runs out anew in another segment, for a restripe, a compaction or a staging. The blocks stay
- * sealed as they are. They pass through a scratch file, since a segment is too large to hold.
+ * Laying runs out anew in another segment, for a restripe, a compaction or a staging. The blocks
+ * stay sealed as they are. They pass through a scratch file, since a segment is too large to hold.
  */
 #pragma once
 
@@ -24,5 +24,6 @@ MUST_USE status scratch_make(const struct work *work, int *fd);
 /* Reads the data lanes of the work's segment, checked, into a new scratch file. */
 MUST_USE status relay_gather(struct work *work, struct relay *relay);
 
-/* Stores the runs, and switches those that still lie in the work's segment, or if urgent in none. */
+/* Stores the runs, and switches those that still lie in the work's segment, or if urgent in none.
+ */
 MUST_USE status relay_store(struct work *work, const struct relay *relay);

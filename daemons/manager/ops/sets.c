@@ -30,10 +30,12 @@ static status read_new_set(struct call *call, struct dataset *set)
 
     TRY(MESSAGE_GET(call->request, {"tenant", INTO_TEXT(set->tenant)},
                     {"set", INTO_TEXT(set->name)}, {"seed", INTO_RAW(seed)},
-                    {"block_size", INTO(block_size), OPTIONAL}, {"fixed", INTO(set->fixed), OPTIONAL}));
+                    {"block_size", INTO(block_size), OPTIONAL},
+                    {"fixed", INTO(set->fixed), OPTIONAL}));
     TRY(retain_requested(call, &set->retain));
     if (set->fixed && json_object_get(call->request, "block_size"))
-        return fail(INVALID, "the blocks of fixed content are its chunks, whose sizes its bytes decide");
+        return fail(INVALID,
+                    "the blocks of fixed content are its chunks, whose sizes its bytes decide");
     TRY(name_check("data set", set->name));
     if (block_size < BLOCK_SIZE_MIN || block_size > BLOCK_SIZE_MAX)
         return fail(INVALID, "a block has %s to %s", size_text(BLOCK_SIZE_MIN).text,
@@ -56,11 +58,12 @@ status op_set_create(struct call *call)
     object_name_format(call->object, set.tenant, set.name, "");
     TRY(tenant_require_owner(call, set.tenant));
     TRY(choose_layout(call, &set.layout));
-    status added =
-        db_run(call->db, SQL("INSERT INTO dataset VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, 0, ?9, ?10, ?11, 0)",
-                             VAL_RAW(set.id), VAL(set.tenant), VAL(set.name), VAL(set.owner),
-                             VAL(set.layout.data), VAL(set.layout.parity), VAL(set.block_size),
-                             VAL(set.epoch), VAL_RAW(set.generation), VAL(set.fixed), VAL(set.retain)));
+    status added = db_run(
+        call->db,
+        SQL("INSERT INTO dataset VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, 0, ?9, ?10, ?11, 0)",
+            VAL_RAW(set.id), VAL(set.tenant), VAL(set.name), VAL(set.owner), VAL(set.layout.data),
+            VAL(set.layout.parity), VAL(set.block_size), VAL(set.epoch), VAL_RAW(set.generation),
+            VAL(set.fixed), VAL(set.retain)));
     if (added == CONFLICT)
         return fail(CONFLICT, "the data set %s/%s exists already", set.tenant, set.name);
     TRY(added);

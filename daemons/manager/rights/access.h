@@ -34,7 +34,8 @@ MUST_USE status access_require_found(const struct access *access, unsigned right
                                      const struct node *node, const char *named);
 
 /* The same for all below a directory, where a forbid may apply. */
-MUST_USE status access_require_below(const struct access *access, unsigned rights, const char *directory);
+MUST_USE status access_require_below(const struct access *access, unsigned rights,
+                                     const char *directory);
 
 /* On the whole data set, for what shows no content and widens nothing: the owner may always. */
 MUST_USE status access_require_of_all_but_owner(struct call *call, const struct dataset *set,

@@ -13,11 +13,14 @@ int64_t retention_of_arrival(const struct call *call, const struct dataset *set)
     return set->retain > 0 ? call->now + set->retain : 0;
 }
 
-static status list_holds_on(struct call *call, const struct dataset *set, const char *path, json_t *holds)
+static status list_holds_on(struct call *call, const struct dataset *set, const char *path,
+                            json_t *holds)
 {
     AUTO(rows_close)
-    struct rows rows = db_rows(call->db, SQL("SELECT principal FROM legal_hold WHERE dataset = ?1 AND path = ?2"
-                                             " ORDER BY principal LIMIT ?3", VAL_RAW(set->id), VAL_PATH(path), VAL((int)HOLDS_SHOWN)));
+    struct rows rows =
+        db_rows(call->db, SQL("SELECT principal FROM legal_hold WHERE dataset = ?1 AND path = ?2"
+                              " ORDER BY principal LIMIT ?3",
+                              VAL_RAW(set->id), VAL_PATH(path), VAL((int)HOLDS_SHOWN)));
     char principal[PRINCIPAL_SIZE];
 
     while (json_array_size(holds) < HOLDS_SHOWN && ROWS_NEXT(&rows, INTO_TEXT(principal)))
@@ -30,7 +33,9 @@ status holds_list(struct call *call, const struct dataset *set, const char *path
     char above[PATH_SIZE];
     bool any;
 
-    TRY(db_exists(call->db, SQL("SELECT 1 FROM legal_hold WHERE dataset = ?1 LIMIT 1", VAL_RAW(set->id)), &any));
+    TRY(db_exists(call->db,
+                  SQL("SELECT 1 FROM legal_hold WHERE dataset = ?1 LIMIT 1", VAL_RAW(set->id)),
+                  &any));
     TEXT_COPY(above, path);
     while (any) {
         TRY(list_holds_on(call, set, above, holds));
@@ -59,10 +64,11 @@ status retention_check(struct call *call, const struct dataset *set, const struc
                        VAL_RAW(set->id), VAL_PATH(range.from), VAL_PATH(range.to)),
                    INTO(until), INTO(held_below)));
     if (json_array_size(holds) > 0 || held_below)
-        return fail_as(CONFLICT, EPERM, "%s%s is under a legal hold", held_below ? "something in " : "",
-                       dataset_name(set, node->path).text);
+        return fail_as(CONFLICT, EPERM, "%s%s is under a legal hold",
+                       held_below ? "something in " : "", dataset_name(set, node->path).text);
     if (until > call->now)
-        return fail_as(CONFLICT, EPERM, "%s%s is retained until %s", directory ? "something in " : "",
-                       dataset_name(set, node->path).text, time_text(until).text);
+        return fail_as(CONFLICT, EPERM, "%s%s is retained until %s",
+                       directory ? "something in " : "", dataset_name(set, node->path).text,
+                       time_text(until).text);
     return OK;
 }

@@ -1,16 +1,16 @@
 /* What every commit does: it takes the write's secret, and makes extents of the write's runs. */
 #pragma once
 
+#include "common/format/tag.h"
 #include "daemons/manager/transfer/lease.h"
 #include "security/cipher/seal.h"
-#include "common/format/tag.h"
 
 struct commit {
     struct call *call;
     struct lease lease; /* of the write */
     struct access access;
     struct tree tree;
-    struct tags tags; /* for each of its files */
+    struct tags tags;           /* for each of its files */
     struct write_secret secret; /* if the manager holds the set's keys; or else: */
     struct custody *custody;
 };

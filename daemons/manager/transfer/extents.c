@@ -1,9 +1,9 @@
 /* Cutting extents, and trimming their runs to the blocks that are still needed. */
 #include "daemons/manager/transfer/extents.h"
 
+#include "daemons/manager/archive/shelf.h"
 #include "daemons/manager/transfer/lease.h"
 #include "daemons/manager/transfer/reclaim.h"
-#include "daemons/manager/archive/shelf.h"
 
 enum { CUT_SINGLY_MAX = 64 };
 
@@ -32,11 +32,13 @@ static status keep_blocks(struct db *db, const struct stored_run *old, uint64_t 
     run_encode(&geometry, &part);
     TRY(buffer_status(&geometry));
     return db_run(
-        db, SQL("INSERT INTO run SELECT ?2, write, object, ?3, ?4, commitment, segment, ?5, voucher," " leaf, crate, crate_at, crate_digest"
-                " FROM run WHERE id = ?1"
-                " ON CONFLICT (id) DO UPDATE SET start = ?3, length = ?4, geometry = ?5",
-                VAL(old->id), VAL(id), VAL(old->start + (uint64_t)first * part.block_size),
-                VAL(part.length), VAL(buffer_span(&geometry))));
+        db,
+        SQL("INSERT INTO run SELECT ?2, write, object, ?3, ?4, commitment, segment, ?5, voucher,"
+            " leaf, crate, crate_at, crate_digest"
+            " FROM run WHERE id = ?1"
+            " ON CONFLICT (id) DO UPDATE SET start = ?3, length = ?4, geometry = ?5",
+            VAL(old->id), VAL(id), VAL(old->start + (uint64_t)first * part.block_size),
+            VAL(part.length), VAL(buffer_span(&geometry))));
 }
 
 static status drop_blocks(struct call *call, const struct stored_run *old, uint32_t first,
@@ -87,7 +89,8 @@ static status trim_run(struct call *call, uint64_t id, uint64_t origin)
             " coalesce((SELECT min(origin) FROM extent e WHERE e.run = ?1 AND origin >= ?2),"
             "          start + length) - start FROM run WHERE id = ?1",
             VAL(id), VAL(origin)),
-        INTO(old.start), INTO_RAW_IF(old.segment, old.online), INTO_RAW_IF(old.crate, old.crated), INTO(geometry), INTO(from), INTO(to)));
+        INTO(old.start), INTO_RAW_IF(old.segment, old.online), INTO_RAW_IF(old.crate, old.crated),
+        INTO(geometry), INTO(from), INTO(to)));
     TRY(run_decode(buffer_span(&geometry), &old.run));
     uint32_t first = (uint32_t)divide_up(from, old.run.block_size);
     uint32_t end =

@@ -1,10 +1,10 @@
 /* From chunks to an address, and what becomes of content that is stored twice. */
 #include "daemons/manager/transfer/fixed.h"
 
+#include "common/system/clock.h"
 #include "daemons/manager/archive/shelf.h"
 #include "daemons/manager/transfer/extents.h"
 #include "security/statement/descriptor.h"
-#include "common/system/clock.h"
 
 #include <errno.h>
 
@@ -25,14 +25,17 @@ static status prefer_stored(struct commit *commit, const struct node *node, stru
     struct id author = commit_author(commit->call);
     bool blind = !access_allows(&commit->access, RIGHT_READ, node->path);
 
-    return if_any(DB_ROW(commit->call->db,
-        SQL("SELECT id, start FROM run INDEXED BY run_by_leaf CROSS JOIN secret ON secret.write = run.write"
+    return if_any(DB_ROW(
+        commit->call->db,
+        SQL("SELECT id, start FROM run INDEXED BY run_by_leaf CROSS JOIN secret ON secret.write = "
+            "run.write"
             " WHERE leaf = ?1 AND length(leaf) > 0 AND length = ?2 AND length(segment) > 0"
             " AND dataset = ?3 AND epoch = ?4 AND author = ?5 AND (run.write = ?6 OR ?7 = 1)"
             " AND EXISTS (SELECT 1 FROM extent WHERE extent.run = run.id)"
-            " AND NOT EXISTS (SELECT 1 FROM shard WHERE shard.segment = run.segment AND state > 0) LIMIT 1",
-            VAL_RAW(chunk->leaf), VAL(chunk->extent.length), VAL_RAW(commit->lease.set.id), VAL(commit->lease.epoch),
-            VAL_RAW(author), VAL_RAW(commit->lease.id), VAL((int)blind)),
+            " AND NOT EXISTS (SELECT 1 FROM shard WHERE shard.segment = run.segment AND state > 0) "
+            "LIMIT 1",
+            VAL_RAW(chunk->leaf), VAL(chunk->extent.length), VAL_RAW(commit->lease.set.id),
+            VAL(commit->lease.epoch), VAL_RAW(author), VAL_RAW(commit->lease.id), VAL((int)blind)),
         INTO(chunk->extent.run), INTO(chunk->extent.origin)));
 }
 
@@ -42,15 +45,19 @@ static status take_own(struct commit *commit, const struct node *node, struct ch
     struct id key_id = chunk_key_id(&node->entry.object, extent->start);
     struct digest commitment;
 
-    status found = DB_ROW(commit->call->db,
-                          SQL("SELECT id, start, length, leaf, commitment FROM run WHERE write = ?1 AND object = ?2 AND start = ?3"
-                              " AND NOT EXISTS (SELECT 1 FROM extent WHERE extent.run = run.id)",
-                              VAL_RAW(commit->lease.id), VAL_RAW(node->entry.object), VAL(extent->start)),
-                          INTO(extent->run), INTO(extent->origin), INTO(extent->length), INTO_RAW(chunk->leaf), INTO_RAW(commitment));
+    status found =
+        DB_ROW(commit->call->db,
+               SQL("SELECT id, start, length, leaf, commitment FROM run WHERE write = ?1 AND "
+                   "object = ?2 AND start = ?3"
+                   " AND NOT EXISTS (SELECT 1 FROM extent WHERE extent.run = run.id)",
+                   VAL_RAW(commit->lease.id), VAL_RAW(node->entry.object), VAL(extent->start)),
+               INTO(extent->run), INTO(extent->origin), INTO(extent->length), INTO_RAW(chunk->leaf),
+               INTO_RAW(commitment));
     TRY(if_any(found));
     struct digest expected = commit_commitment(commit, &key_id);
     if (found != OK || (!commit->custody && !SAME(commitment, expected)))
-        return fail(DENIED, "this write has stored no blocks for %s under its own secret", node->path);
+        return fail(DENIED, "this write has stored no blocks for %s under its own secret",
+                    node->path);
     chunk->epoch = commit->lease.epoch;
     TRY(prefer_stored(commit, node, chunk));
     return extent_add(commit->call->db, extent);
@@ -63,16 +70,21 @@ static status take_chunks(struct commit *commit, struct node *node, struct outli
     uint64_t count;
 
     for (; chunk.extent.start < node->entry.size; chunk.extent.start += chunk.extent.length) {
-        status borrowed = DB_ROW(db, SQL("SELECT extent.length, leaf, epoch FROM extent JOIN run ON run.id = extent.run"
-                                         " JOIN secret ON secret.write = run.write WHERE version = ?1 AND died = 0 AND extent.start = ?2",
-                                         VAL(node->entry.version), VAL(chunk.extent.start)),
-                                 INTO(chunk.extent.length), INTO_RAW(chunk.leaf), INTO(chunk.epoch));
+        status borrowed = DB_ROW(
+            db,
+            SQL("SELECT extent.length, leaf, epoch FROM extent JOIN run ON run.id = extent.run"
+                " JOIN secret ON secret.write = run.write WHERE version = ?1 AND died = 0 AND "
+                "extent.start = ?2",
+                VAL(node->entry.version), VAL(chunk.extent.start)),
+            INTO(chunk.extent.length), INTO_RAW(chunk.leaf), INTO(chunk.epoch));
         TRY(borrowed == NOT_FOUND ? take_own(commit, node, &chunk) : borrowed);
         TRY(outline_add(outline, (uint32_t)chunk.extent.length, &chunk.leaf));
         node->epoch = MIN(node->epoch, chunk.epoch);
     }
-    TRY(DB_ROW(db, SQL("SELECT count(*) FROM extent WHERE version = ?1", VAL(node->entry.version)), INTO(count)));
-    if (chunk.extent.start != node->entry.size || count != outline->count || node->entry.size > commit->lease.allocated)
+    TRY(DB_ROW(db, SQL("SELECT count(*) FROM extent WHERE version = ?1", VAL(node->entry.version)),
+               INTO(count)));
+    if (chunk.extent.start != node->entry.size || count != outline->count ||
+        node->entry.size > commit->lease.allocated)
         return fail(INVALID, "the chunks of %s do not add up to its size", node->path);
     node->entry.bytes = node->entry.size;
     commit->lease.allocated -= node->entry.size;
@@ -80,34 +92,42 @@ static status take_chunks(struct commit *commit, struct node *node, struct outli
     return OK;
 }
 
-static status check_descriptor(struct commit *commit, struct span bytes, const struct node *node, const struct digest *address)
+static status check_descriptor(struct commit *commit, struct span bytes, const struct node *node,
+                               const struct digest *address)
 {
     const struct session *session = commit->call->session;
     struct descriptor descriptor;
 
     TRY(descriptor_decode(bytes, &descriptor));
-    if (!SAME(descriptor.set, commit->lease.set.id) || !SAME(descriptor.address, *address) || descriptor.size != node->entry.size ||
-        strcmp(descriptor.path, node->path) != 0 || !tags_equal(&descriptor.tags, &commit->tags) ||
-        !SAME(descriptor.signer, session->signer) || strcmp(descriptor.writer, session->principal) != 0 ||
+    if (!SAME(descriptor.set, commit->lease.set.id) || !SAME(descriptor.address, *address) ||
+        descriptor.size != node->entry.size || strcmp(descriptor.path, node->path) != 0 ||
+        !tags_equal(&descriptor.tags, &commit->tags) || !SAME(descriptor.signer, session->signer) ||
+        strcmp(descriptor.writer, session->principal) != 0 ||
         llabs(descriptor.time - commit->call->now) > CLOCK_SLACK)
-        return fail(DENIED, "the descriptor of %s is not that of this content, writer and time", node->path);
+        return fail(DENIED, "the descriptor of %s is not that of this content, writer and time",
+                    node->path);
     return OK;
 }
 
-status fixed_fill(struct commit *commit, const json_t *message, struct node *node, struct digest *address)
+status fixed_fill(struct commit *commit, const json_t *message, struct node *node,
+                  struct digest *address)
 {
     AUTO(outline_free) struct outline outline = {0};
     AUTO(buffer_free) struct buffer descriptor = {0};
     struct db *db = commit->call->db;
 
-    TRY(if_any(DB_ROW(db, SQL("DELETE FROM draft WHERE lease = ?1 AND object = ?2 RETURNING version",
-                              VAL_RAW(commit->lease.id), VAL_RAW(node->entry.object)), INTO(node->entry.version))));
+    TRY(if_any(DB_ROW(db,
+                      SQL("DELETE FROM draft WHERE lease = ?1 AND object = ?2 RETURNING version",
+                          VAL_RAW(commit->lease.id), VAL_RAW(node->entry.object)),
+                      INTO(node->entry.version))));
     TRY(take_chunks(commit, node, &outline));
     TRY(outline_finish(&outline, &commit->lease.set.id, address));
     TRY(MESSAGE_GET(message, {"descriptor", INTO(descriptor)}));
     TRY(check_descriptor(commit, buffer_span(&descriptor), node, address));
-    return db_run(db, SQL("INSERT INTO content VALUES (?1, ?1, ?2, ?3, ?4, ?5)", VAL(node->entry.version), VAL_RAW(commit->lease.set.id),
-                          VAL_RAW(*address), VAL(buffer_span(&outline.branches)), VAL(buffer_span(&descriptor))));
+    return db_run(db,
+                  SQL("INSERT INTO content VALUES (?1, ?1, ?2, ?3, ?4, ?5)",
+                      VAL(node->entry.version), VAL_RAW(commit->lease.set.id), VAL_RAW(*address),
+                      VAL(buffer_span(&outline.branches)), VAL(buffer_span(&descriptor))));
 }
 
 status fixed_meet(struct commit *commit, const struct node *old, const struct node *node)
@@ -119,19 +139,25 @@ status fixed_meet(struct commit *commit, const struct node *old, const struct no
     uint64_t count;
     uint64_t alike;
 
-    TRY(DB_ROW(call->db,
-               SQL("SELECT count(*), count(*) FILTER (WHERE NOT EXISTS (SELECT 1 FROM extent a WHERE a.version = ?2"
-                   "  AND NOT EXISTS (SELECT 1 FROM extent b WHERE b.version = c.version AND b.died = 0"
-                   "                  AND b.start = a.start AND b.run = a.run)))"
-                   " FROM content c WHERE named = ?1 AND address = (SELECT address FROM content WHERE version = ?2)", first, second),
-               INTO(count), INTO(alike)));
+    TRY(DB_ROW(
+        call->db,
+        SQL("SELECT count(*), count(*) FILTER (WHERE NOT EXISTS (SELECT 1 FROM extent a WHERE "
+            "a.version = ?2"
+            "  AND NOT EXISTS (SELECT 1 FROM extent b WHERE b.version = c.version AND b.died = 0"
+            "                  AND b.start = a.start AND b.run = a.run)))"
+            " FROM content c WHERE named = ?1 AND address = (SELECT address FROM content WHERE "
+            "version = ?2)",
+            first, second),
+        INTO(count), INTO(alike)));
     if (count == 0 || old->entry.type != node->entry.type)
-        return fail_as(CONFLICT, EEXIST, "%s holds other content, and its data set is fixed", call->object);
+        return fail_as(CONFLICT, EEXIST, "%s holds other content, and its data set is fixed",
+                       call->object);
     call_detail(call, "stored already");
     if (alike > 0)
-        return db_run(call->db, SQL("INSERT INTO retired VALUES (?1)", second));
+        return db_run(call->db, SQL("INSERT INTO retired (version) VALUES (?1)", second));
     if (count > TWINS_MAX)
-        return fail(CONFLICT, "%s has been stored %d times over by writers who could not read it", call->object, TWINS_MAX);
+        return fail(CONFLICT, "%s has been stored %d times over by writers who could not read it",
+                    call->object, TWINS_MAX);
 
     both.entry.bytes += node->entry.bytes;
     both.epoch = MIN(both.epoch, node->epoch);

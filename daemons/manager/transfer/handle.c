@@ -1,8 +1,8 @@
 /* Loading a handle, and what it may do. */
 #include "daemons/manager/transfer/handle.h"
 
-#include "daemons/manager/transfer/claims.h"
 #include "daemons/manager/rights/retention.h"
+#include "daemons/manager/transfer/claims.h"
 
 status handle_load(struct call *call, const struct id *id, struct handle *handle)
 {
@@ -39,7 +39,8 @@ status handle_require_change(const struct handle *handle)
     const struct dataset *set = &handle->lease.set;
     struct node node = handle->node;
 
-    TRY(access_require(&handle->access, handle->creator ? RIGHT_WRITE : RIGHT_WRITE | RIGHT_DELETE, node.path));
+    TRY(access_require(&handle->access, handle->creator ? RIGHT_WRITE : RIGHT_WRITE | RIGHT_DELETE,
+                       node.path));
     if (node.entry.type == ENTRY_DIRECTORY)
         return OK;
     TRY(dataset_require_changeable(set));

@@ -51,7 +51,8 @@ static status open_secret(struct planner *planner, const struct id *write)
 }
 
 /* Where the owner holds the keys, the reader gets the secret as its writer sealed it. */
-static status add_sealed_secret(struct planner *planner, const struct key_origin *origin, json_t *message)
+static status add_sealed_secret(struct planner *planner, const struct key_origin *origin,
+                                json_t *message)
 {
     AUTO(buffer_free) struct buffer sealed = {0};
     uint32_t epoch;
@@ -140,7 +141,8 @@ static status add_extent(struct planner *planner, json_t *extents, struct extent
     planner->extent_count++;
     return MESSAGE_PUT(message, {"start", VAL(extent->start)},
                        {"written_at", VAL(extent->written_at)}, {"length", VAL(extent->length)},
-                       {"skip", VAL(extent->skip)}, {"segment", VAL(index)}, {"run", VAL(geometry)});
+                       {"skip", VAL(extent->skip)}, {"segment", VAL(index)},
+                       {"run", VAL(geometry)});
 }
 
 /* The extents that are still live, and those that have died since the view's revision. */
@@ -174,11 +176,13 @@ static status add_extents(struct planner *planner, json_t *object, struct view v
         return MESSAGE_PUT(object, {"planned", VAL(view.to)});
     AUTO(rows_close) struct rows rows = find_extents(planner->call->db, view, most + 1);
     while (ROWS_NEXT(&rows, INTO(extent.start), INTO(extent.written_at), INTO(extent.length),
-                     INTO(extent.skip), INTO_RAW(extent.key.object), INTO_RAW(extent.key.commitment),
- INTO_RAW_IF(extent.segment, extent.online), INTO(geometry), INTO_RAW_IF(extent.key.voucher, extent.key.vouched))) {
+                     INTO(extent.skip), INTO_RAW(extent.key.object),
+                     INTO_RAW(extent.key.commitment), INTO_RAW_IF(extent.segment, extent.online),
+                     INTO(geometry), INTO_RAW_IF(extent.key.voucher, extent.key.vouched))) {
         if (!extent.online) {
             TRY(shelf_await(planner->call, &planner->lease.set.id, view.version, view.waited));
-            return MESSAGE_PUT(object, {"planned", VAL(extent.start)}, {"staging", VAL((bool)true)});
+            return MESSAGE_PUT(object, {"planned", VAL(extent.start)},
+                               {"staging", VAL((bool)true)});
         }
         if (planner_is_full(planner) || json_array_size(extents) == most)
             return MESSAGE_PUT(object, {"planned", VAL(extent.start)});
@@ -203,22 +207,27 @@ static status add_proof(struct planner *planner, json_t *object, struct view *vi
     uint32_t length;
     struct digest leaf;
 
-    TRY(DB_ROW(db, SQL("SELECT outline FROM content WHERE version = ?1", VAL(view->version)), INTO(branches)));
-    for (struct reader in = {buffer_span(&branches)}; end <= view->from && in.rest.length > 0; reader_take(&in, sizeof leaf)) {
+    TRY(DB_ROW(db, SQL("SELECT outline FROM content WHERE version = ?1", VAL(view->version)),
+               INTO(branches)));
+    for (struct reader in = {buffer_span(&branches)}; end <= view->from && in.rest.length > 0;
+         reader_take(&in, sizeof leaf)) {
         start = end;
         end += reader_u64(&in);
     }
     view->to = MIN(view->to, end);
 
     AUTO(rows_close)
-    struct rows rows = db_rows(db, SQL("SELECT extent.length, leaf FROM extent CROSS JOIN run ON run.id = extent.run"
-                                       " WHERE version = ?1 AND died = 0 AND extent.start >= ?2 ORDER BY extent.start LIMIT ?3",
-                                       VAL(view->version), VAL(start), VAL((int)BRANCH_LEAVES)));
+    struct rows rows = db_rows(
+        db, SQL("SELECT extent.length, leaf FROM extent CROSS JOIN run ON run.id = extent.run"
+                " WHERE version = ?1 AND died = 0 AND extent.start >= ?2 ORDER BY extent.start "
+                "LIMIT ?3",
+                VAL(view->version), VAL(start), VAL((int)BRANCH_LEAVES)));
     while (ROWS_NEXT(&rows, INTO(length), INTO_RAW(leaf)))
         leaf_encode(&leaves, length, &leaf);
     TRY(rows.result);
     TRY(buffer_status(&leaves));
-    return MESSAGE_PUT(object, {"branches", VAL(buffer_span(&branches))}, {"leaves", VAL(buffer_span(&leaves))});
+    return MESSAGE_PUT(object, {"branches", VAL(buffer_span(&branches))},
+                       {"leaves", VAL(buffer_span(&leaves))});
 }
 
 status planner_add(struct planner *planner, const struct node *node, struct view view)
@@ -242,7 +251,8 @@ status planner_put_keys(struct planner *planner)
     if (planner->keys.length > 0)
         TRY(box_seal(&sealed, &call->session->box, PLAN_KEYS_LABEL, SPAN_OF(planner->lease.id),
                      buffer_span(&planner->keys)));
-    return MESSAGE_PUT(call->reply, {"keys", VAL(buffer_span(&sealed))}, {"custody", VAL(planner->lease.set.custody)});
+    return MESSAGE_PUT(call->reply, {"keys", VAL(buffer_span(&sealed))},
+                       {"custody", VAL(planner->lease.set.custody)});
 }
 
 status planner_finish(struct planner *planner)

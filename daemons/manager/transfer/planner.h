@@ -45,7 +45,8 @@ struct key_origin {
 };
 
 /* Releases the key, or says in `message` how a member finds it. planner_add() does this itself. */
-MUST_USE status planner_add_key(struct planner *planner, const struct key_origin *origin, json_t *message);
+MUST_USE status planner_add_key(struct planner *planner, const struct key_origin *origin,
+                                json_t *message);
 /* Sets "keys" and "custody". planner_finish() does this itself. */
 MUST_USE status planner_put_keys(struct planner *planner);
 

@@ -2,12 +2,12 @@
 #include "daemons/manager/transfer/reclaim.h"
 
 #include "common/system/clock.h"
+#include "daemons/manager/catalog/notes.h"
 #include "daemons/manager/mend/chores.h"
 #include "daemons/manager/presence.h"
 #include "daemons/manager/rights/revocation.h"
 #include "daemons/manager/transfer/extents.h"
 #include "daemons/manager/transfer/lease.h"
-#include "daemons/manager/catalog/notes.h"
 
 #define UNREAD_VERSIONS \
     " FROM retired WHERE NOT EXISTS (SELECT 1 FROM hold WHERE hold.version = retired.version)"
@@ -95,7 +95,9 @@ status reclaim_card(struct call *call, uint64_t version)
 {
     struct id write;
 
-    status found = DB_ROW(call->db, SQL("DELETE FROM card WHERE version = ?1 RETURNING write", VAL(version)), INTO_RAW(write));
+    status found =
+        DB_ROW(call->db, SQL("DELETE FROM card WHERE version = ?1 RETURNING write", VAL(version)),
+               INTO_RAW(write));
     return found == OK ? reclaim_secret(call, &write) : if_any(found);
 }
 
@@ -109,7 +111,8 @@ static status forget_version(struct call *call, uint64_t version)
     TRY(db_run(db, SQL("DELETE FROM tag WHERE version = ?1", VAL(version))));
     TRY(db_run(db, SQL("DELETE FROM shelf WHERE version = ?1", VAL(version))));
     TRY(db_run(db, SQL("DELETE FROM content WHERE version = ?1", VAL(version))));
-    TRY(db_run(db, SQL("INSERT INTO retired SELECT version FROM content WHERE named = ?1", VAL(version))));
+    TRY(db_run(db, SQL("INSERT INTO retired (version) SELECT version FROM content WHERE named = ?1",
+                       VAL(version))));
     return db_run(db, SQL("DELETE FROM retired WHERE version = ?1", VAL(version)));
 }
 

@@ -20,14 +20,18 @@ struct finder {
 static status find_by_leaf(struct finder *finder, const struct digest *leaf, bool *found)
 {
     AUTO(rows_close)
-    struct rows rows = db_rows(finder->call->db,
-        SQL("SELECT extent.version, extent.start, path FROM run INDEXED BY run_by_leaf"
-            " CROSS JOIN extent ON extent.run = run.id"
-            " CROSS JOIN entry INDEXED BY entry_by_version ON dataset = ?2 AND entry.version = extent.version"
-            " WHERE leaf = ?1 AND length(leaf) > 0 AND length(segment) > 0 ORDER BY run.id DESC LIMIT ?3",
-            VAL_RAW(*leaf), VAL_RAW(finder->lease.set.id), VAL((int)CANDIDATES_MAX)));
+    struct rows rows =
+        db_rows(finder->call->db,
+                SQL("SELECT extent.version, extent.start, path FROM run INDEXED BY run_by_leaf"
+                    " CROSS JOIN extent ON extent.run = run.id"
+                    " CROSS JOIN entry INDEXED BY entry_by_version ON dataset = ?2 AND "
+                    "entry.version = extent.version"
+                    " WHERE leaf = ?1 AND length(leaf) > 0 AND length(segment) > 0 ORDER BY run.id "
+                    "DESC LIMIT ?3",
+                    VAL_RAW(*leaf), VAL_RAW(finder->lease.set.id), VAL((int)CANDIDATES_MAX)));
 
-    while (!*found && ROWS_NEXT(&rows, INTO(finder->version), INTO(finder->start), INTO_PATH(finder->path)))
+    while (!*found &&
+           ROWS_NEXT(&rows, INTO(finder->version), INTO(finder->start), INTO_PATH(finder->path)))
         *found = access_allows(&finder->access, RIGHT_READ, finder->path);
     if (!*found)
         finder->version = 0;
@@ -41,16 +45,19 @@ static status find_chunk(struct finder *finder, const json_t *message, json_t *a
     bool found;
 
     TRY(MESSAGE_GET(message, {"leaf", INTO_RAW(leaf)}, {"length", INTO(length)}));
-    TRY(db_exists(finder->call->db,
-                  SQL("SELECT 1 FROM extent JOIN run ON run.id = extent.run WHERE version = ?1 AND died = 0"
-                      " AND extent.start = ?2 AND leaf = ?3 AND length(segment) > 0",
-                      VAL(finder->version), VAL(finder->start), VAL_RAW(leaf)), &found));
+    TRY(db_exists(
+        finder->call->db,
+        SQL("SELECT 1 FROM extent JOIN run ON run.id = extent.run WHERE version = ?1 AND died = 0"
+            " AND extent.start = ?2 AND leaf = ?3 AND length(segment) > 0",
+            VAL(finder->version), VAL(finder->start), VAL_RAW(leaf)),
+        &found));
     if (!found)
         TRY(find_by_leaf(finder, &leaf, &found));
     if (!found)
         return answer ? OK : fail_memory();
     finder->start += length;
-    return MESSAGE_PUT(answer, {"path", VAL_PATH(finder->path)}, {"start", VAL(finder->start - length)});
+    return MESSAGE_PUT(answer, {"path", VAL_PATH(finder->path)},
+                       {"start", VAL(finder->start - length)});
 }
 
 static status fixed_write_requested(struct call *call, struct lease *lease, struct access *access)
@@ -66,7 +73,8 @@ status op_chunk_find(struct call *call)
     json_t *chunks;
 
     TRY(fixed_write_requested(call, &finder.lease, &finder.access));
-    TRY(MESSAGE_GET(call->request, {"path", INTO_PATH(finder.path)}, {"start", INTO(finder.start)}));
+    TRY(MESSAGE_GET(call->request, {"path", INTO_PATH(finder.path)},
+                    {"start", INTO(finder.start)}));
     TRY(path_check(finder.path));
     TRY(message_list(call->request, "chunks", PAGE_ENTRIES_MAX, &chunks));
     if (!access_reaches(&finder.access, RIGHT_READ))
@@ -83,14 +91,18 @@ status op_chunk_find(struct call *call)
 }
 
 /* What an object has borrowed waits in a version of its own, which its commit completes. */
-static status draft_of(struct call *call, const struct lease *lease, const struct id *object, uint64_t *version)
+static status draft_of(struct call *call, const struct lease *lease, const struct id *object,
+                       uint64_t *version)
 {
-    status found = DB_ROW(call->db, SQL("SELECT version FROM draft WHERE lease = ?1 AND object = ?2", VAL_RAW(lease->id), VAL_RAW(*object)),
+    status found = DB_ROW(call->db,
+                          SQL("SELECT version FROM draft WHERE lease = ?1 AND object = ?2",
+                              VAL_RAW(lease->id), VAL_RAW(*object)),
                           INTO(*version));
     if (found != NOT_FOUND)
         return found;
     TRY(db_take_numbers(call->db, "version", 1, version));
-    return db_run(call->db, SQL("INSERT INTO draft VALUES (?1, ?2, ?3)", VAL_RAW(lease->id), VAL_RAW(*object), VAL(*version)));
+    return db_run(call->db, SQL("INSERT INTO draft VALUES (?1, ?2, ?3)", VAL_RAW(lease->id),
+                                VAL_RAW(*object), VAL(*version)));
 }
 
 /* The version that the request's "reader" has open, if the caller may still read it. */
@@ -104,7 +116,9 @@ static status lender_of(struct call *call, const struct access *access, uint64_t
     TRY(lease_load(call, &id, &reader));
     if (!SAME(reader.set.id, access->set->id))
         return fail(DENIED, "chunks are shared only within one data set");
-    TRY(OR_ELSE(DB_ROW(call->db, SQL("SELECT version, path FROM hold WHERE lease = ?1 AND revision < ?2", VAL_RAW(id), VAL(REVISION_LATEST)),
+    TRY(OR_ELSE(DB_ROW(call->db,
+                       SQL("SELECT version, path FROM hold WHERE lease = ?1 AND revision < ?2",
+                           VAL_RAW(id), VAL(REVISION_LATEST)),
                        INTO(*version), INTO_PATH(path)),
                 DENIED, "that transfer reads nothing"));
     return access_require(access, RIGHT_READ, path);
@@ -121,16 +135,21 @@ status op_chunk_borrow(struct call *call)
     uint32_t count;
 
     TRY(fixed_write_requested(call, &lease, &access));
-    TRY(MESSAGE_GET(call->request, {"object", INTO_RAW(object)}, {"start", INTO(extent.start)}, {"from", INTO(from)}, {"count", INTO(count)}));
-    if (count == 0 || count > PAGE_ENTRIES_MAX || extent.start > (uint64_t)CHUNKS_MAX * CHUNK_SIZE_MAX)
-        return fail(INVALID, "1 to %d chunks are borrowed at once, for an object of a possible size", PAGE_ENTRIES_MAX);
+    TRY(MESSAGE_GET(call->request, {"object", INTO_RAW(object)}, {"start", INTO(extent.start)},
+                    {"from", INTO(from)}, {"count", INTO(count)}));
+    if (count == 0 || count > PAGE_ENTRIES_MAX ||
+        extent.start > (uint64_t)CHUNKS_MAX * CHUNK_SIZE_MAX)
+        return fail(INVALID,
+                    "1 to %d chunks are borrowed at once, for an object of a possible size",
+                    PAGE_ENTRIES_MAX);
     TRY(lender_of(call, &access, &lender));
     TRY(draft_of(call, &lease, &object, &extent.version));
 
     for (; count > 0; count--, from += extent.length, extent.start += extent.length) {
         bool again;
         TRY(OR_ELSE(DB_ROW(call->db,
-                           SQL("SELECT length, run, origin, EXISTS (SELECT 1 FROM extent own WHERE own.version = ?3"
+                           SQL("SELECT length, run, origin, EXISTS (SELECT 1 FROM extent own WHERE "
+                               "own.version = ?3"
                                "  AND own.died = 0 AND own.start = ?4 AND own.run = extent.run)"
                                " FROM extent WHERE version = ?1 AND died = 0 AND start = ?2",
                                VAL(lender), VAL(from), VAL(extent.version), VAL(extent.start)),

@@ -1,7 +1,8 @@
 /*
- * Searching names and tags. A tag is looked up in its index. For a text, each bucket of versions has
- * a signature: a bit for each three letters that occur in it. Only buckets that have all the bits of
- * the text are read. A signature is made when a search first needs it, so storing pays nothing.
+ * Searching names and tags. A tag is looked up in its index. For a text, each bucket of versions
+ * has a signature: a bit for each three letters that occur in it. Only buckets that have all the
+ * bits of the text are read. A signature is made when a search first needs it, so storing pays
+ * nothing.
  */
 #include "common/base/text.h"
 #include "daemons/manager/catalog/notes.h"
@@ -54,7 +55,8 @@ static bool matches(const struct search *search, const struct node *node, const 
     for (const struct tag *tag = tags->items; tag < tags->items + tags->count; tag++) {
         has_text |= strcasestr(tag_text(tag).text, search->text) != NULL;
         for (size_t i = 0; i < search->wanted.count; i++)
-            has_tags += strcmp(tag->key, search->wanted.items[i].key) == 0 && strcmp(tag->value, search->wanted.items[i].value) == 0;
+            has_tags += strcmp(tag->key, search->wanted.items[i].key) == 0 &&
+                        strcmp(tag->value, search->wanted.items[i].value) == 0;
     }
     return has_text && has_tags == search->wanted.count;
 }
@@ -88,23 +90,30 @@ static status make_signature(struct search *search, uint64_t bucket, struct bits
 
     *bits = (struct bits){0};
     AUTO(rows_close)
-    struct rows rows = db_rows(db, SQL("SELECT path, coalesce(key, x''), coalesce(value, x'') FROM entry INDEXED BY entry_by_version"
-                                       " LEFT JOIN tag USING (version) WHERE entry.dataset = ?1 AND version >= ?2 AND version < ?3",
-                                       VAL_RAW(search->set.id), VAL(bucket * BUCKET_VERSIONS), VAL((bucket + 1) * BUCKET_VERSIONS)));
-    for (; ROWS_NEXT(&rows, INTO_PATH(path), INTO_PATH(tag.key), INTO_PATH(tag.value)); search->steps++) {
+    struct rows rows = db_rows(db, SQL("SELECT path, coalesce(key, x''), coalesce(value, x'') FROM "
+                                       "entry INDEXED BY entry_by_version"
+                                       " LEFT JOIN tag USING (version) WHERE entry.dataset = ?1 "
+                                       "AND version >= ?2 AND version < ?3",
+                                       VAL_RAW(search->set.id), VAL(bucket * BUCKET_VERSIONS),
+                                       VAL((bucket + 1) * BUCKET_VERSIONS)));
+    for (; ROWS_NEXT(&rows, INTO_PATH(path), INTO_PATH(tag.key), INTO_PATH(tag.value));
+         search->steps++) {
         add_bits(bits, path);
         add_bits(bits, tag_text(&tag).text);
     }
     TRY(rows.result);
-    return db_run(db, SQL("INSERT INTO signature VALUES (?1, ?2, ?3)", VAL(bucket), VAL_RAW(search->set.id), VAL_RAW(*bits)));
+    return db_run(db, SQL("INSERT INTO signature VALUES (?1, ?2, ?3)", VAL(bucket),
+                          VAL_RAW(search->set.id), VAL_RAW(*bits)));
 }
 
 static status may_have_text(struct search *search, uint64_t bucket, bool *may)
 {
     struct bits bits;
 
-    status found = DB_ROW(search->call->db, SQL("SELECT bits FROM signature WHERE bucket = ?1 AND dataset = ?2",
-                                                VAL(bucket), VAL_RAW(search->set.id)), INTO_RAW(bits));
+    status found = DB_ROW(search->call->db,
+                          SQL("SELECT bits FROM signature WHERE bucket = ?1 AND dataset = ?2",
+                              VAL(bucket), VAL_RAW(search->set.id)),
+                          INTO_RAW(bits));
     TRY(found == NOT_FOUND ? make_signature(search, bucket, &bits) : found);
     *may = true;
     for (size_t i = 0; i < sizeof bits.bytes; i++)
@@ -122,12 +131,16 @@ static status step(struct search *search, uint64_t *bucket)
 
     TRY(DB_ROW(search->call->db,
                search->wanted.count > 0
-                   ? SQL("SELECT version FROM tag INDEXED BY tag_by_value WHERE dataset = ?1 AND key = ?3 AND value = ?4"
-                         " AND version > ?2 ORDER BY version LIMIT 1", set, VAL(search->after), VAL_PATH(tag->key), VAL_PATH(tag->value))
+                   ? SQL("SELECT version FROM tag INDEXED BY tag_by_value WHERE dataset = ?1 AND "
+                         "key = ?3 AND value = ?4"
+                         " AND version > ?2 ORDER BY version LIMIT 1",
+                         set, VAL(search->after), VAL_PATH(tag->key), VAL_PATH(tag->value))
                    : SQL("SELECT version FROM entry INDEXED BY entry_by_version WHERE dataset = ?1"
-                         " AND version > ?2 ORDER BY version LIMIT 1", set, VAL(search->after)),
+                         " AND version > ?2 ORDER BY version LIMIT 1",
+                         set, VAL(search->after)),
                INTO(version)));
-    if (search->wanted.count == 0 && strlen(search->text) >= 3 && version / BUCKET_VERSIONS != *bucket)
+    if (search->wanted.count == 0 && strlen(search->text) >= 3 &&
+        version / BUCKET_VERSIONS != *bucket)
         TRY(may_have_text(search, *bucket = version / BUCKET_VERSIONS, &may));
     if (may)
         return consider(search, version);
@@ -153,7 +166,8 @@ status op_name_find(struct call *call)
     search.after = strtoull(cursor, NULL, 10);
     add_bits(&search.bits, search.text);
 
-    while (search.steps < STEPS_MAX && search.bytes < REPLY_BYTES_MAX && json_array_size(search.found) < PAGE_ENTRIES_MAX) {
+    while (search.steps < STEPS_MAX && search.bytes < REPLY_BYTES_MAX &&
+           json_array_size(search.found) < PAGE_ENTRIES_MAX) {
         status result = step(&search, &bucket);
         if (result != OK)
             return if_any(result);

@@ -25,8 +25,10 @@ status op_tag_set(struct call *call)
     for (size_t i = 0; i < json_array_size(unwanted); i++) {
         char key[NAME_SIZE];
         TRY(MESSAGE_GET(json_array_get(unwanted, i), {"key", INTO_PATH(key)}));
-        TRY(OR_ELSE(DB_ROW(call->db, SQL("DELETE FROM tag WHERE version = ?1 AND key = ?2 RETURNING 1", version, VAL_PATH(key))),
-                    NOT_FOUND, "%s has no tag \"%s\"", call->object, key));
+        TRY(OR_ELSE(
+            DB_ROW(call->db, SQL("DELETE FROM tag WHERE version = ?1 AND key = ?2 RETURNING 1",
+                                 version, VAL_PATH(key))),
+            NOT_FOUND, "%s has no tag \"%s\"", call->object, key));
     }
     TRY(tags_store(call->db, &set.id, node.entry.version, &tags));
     TRY(DB_ROW(call->db, SQL("SELECT count(*) FROM tag WHERE version = ?1", version), INTO(count)));
@@ -49,13 +51,18 @@ status op_card_get(struct call *call)
     TRY(access_require(&planner->access, RIGHT_READ, planner->lease.path));
     TRY(dataset_find(call, set, planner->lease.path, &node));
 
-    status found = DB_ROW(call->db, SQL("SELECT write, sealed, commitment, voucher FROM card WHERE version = ?1", VAL(node.entry.version)),
-                          INTO_RAW(origin.write), INTO(sealed), INTO_RAW(origin.commitment), INTO_RAW_IF(origin.voucher, origin.vouched));
+    status found =
+        DB_ROW(call->db,
+               SQL("SELECT write, sealed, commitment, voucher FROM card WHERE version = ?1",
+                   VAL(node.entry.version)),
+               INTO_RAW(origin.write), INTO(sealed), INTO_RAW(origin.commitment),
+               INTO_RAW_IF(origin.voucher, origin.vouched));
     if (found != OK)
         return if_any(found);
     origin.object = node.entry.object;
     TRY(dataset_put_node(call, set, &node, call->reply));
-    TRY(MESSAGE_PUT(call->reply, {"card", VAL(buffer_span(&sealed))}, {"write", VAL_RAW(origin.write)}));
+    TRY(MESSAGE_PUT(call->reply, {"card", VAL(buffer_span(&sealed))},
+                    {"write", VAL_RAW(origin.write)}));
     TRY(planner_add_key(planner, &origin, call->reply));
     return planner_put_keys(planner);
 }

@@ -5,15 +5,19 @@
 status retain_requested(struct call *call, int64_t *duration)
 {
     TRY(MESSAGE_GET(call->request, {"retain", INTO(*duration), OPTIONAL}));
-    return *duration >= 0 && *duration <= RETAIN_MAX ? OK : fail(INVALID, "retention lasts at most 1,000 years");
+    return *duration >= 0 && *duration <= RETAIN_MAX
+               ? OK
+               : fail(INVALID, "retention lasts at most 1,000 years");
 }
 
 /* A data set keeps the length for what arrives later. */
 static status lengthen_default(struct call *call, const struct dataset *set, int64_t duration)
 {
     if (duration < set->retain)
-        return fail(CONFLICT, "%s retains for %s, and that can only be lengthened", call->object, duration_text(set->retain).text);
-    return db_run(call->db, SQL("UPDATE dataset SET retain = ?2 WHERE id = ?1", VAL_RAW(set->id), VAL(duration)));
+        return fail(CONFLICT, "%s retains for %s, and that can only be lengthened", call->object,
+                    duration_text(set->retain).text);
+    return db_run(call->db, SQL("UPDATE dataset SET retain = ?2 WHERE id = ?1", VAL_RAW(set->id),
+                                VAL(duration)));
 }
 
 status op_retain_set(struct call *call)
@@ -36,16 +40,19 @@ status op_retain_set(struct call *call)
     TRY(dataset_find(call, &set, path, &node));
     TRY(access_require_below(&access, RIGHT_ADMIN, path));
     if (until < node.retained)
-        return fail(CONFLICT, "%s is retained until %s, and that can only be lengthened", call->object, time_text(node.retained).text);
+        return fail(CONFLICT, "%s is retained until %s, and that can only be lengthened",
+                    call->object, time_text(node.retained).text);
     if (!*path && duration > 0)
         TRY(lengthen_default(call, &set, duration));
 
     walk_bound(&range, path);
     call_detail(call, "until %s", time_text(until).text);
     TRY(MESSAGE_PUT(call->reply, {"until", VAL(until)}));
-    return db_run(call->db, SQL("UPDATE entry SET retained = ?5 WHERE dataset = ?1 AND path >= ?2 AND path < ?4"
-                                " AND (path = ?2 OR path > ?3) AND type <> 1 AND retained < ?5",
-                                VAL_RAW(set.id), VAL_PATH(path), VAL_PATH(range.from), VAL_PATH(range.to), VAL(until)));
+    return db_run(
+        call->db,
+        SQL("UPDATE entry SET retained = ?5 WHERE dataset = ?1 AND path >= ?2 AND path < ?4"
+            " AND (path = ?2 OR path > ?3) AND type <> 1 AND retained < ?5",
+            VAL_RAW(set.id), VAL_PATH(path), VAL_PATH(range.from), VAL_PATH(range.to), VAL(until)));
 }
 
 status op_hold_add(struct call *call)
@@ -75,8 +82,12 @@ status op_hold_release(struct call *call)
     bool released;
 
     TRY(dataset_requested_path(call, &set, path));
-    TRY(db_exists(call->db, SQL("DELETE FROM legal_hold WHERE dataset = ?1 AND path = ?2 AND (principal = ?3 OR ?4 = 1) RETURNING 1",
-                                VAL_RAW(set.id), VAL_PATH(path), VAL(call->session->principal), VAL((int)recovery)), &released));
+    TRY(db_exists(call->db,
+                  SQL("DELETE FROM legal_hold WHERE dataset = ?1 AND path = ?2 AND (principal = ?3 "
+                      "OR ?4 = 1) RETURNING 1",
+                      VAL_RAW(set.id), VAL_PATH(path), VAL(call->session->principal),
+                      VAL((int)recovery)),
+                  &released));
     if (released && recovery)
         call_detail(call, "with the recovery key");
     if (released)
@@ -84,8 +95,11 @@ status op_hold_release(struct call *call)
 
     TRY(access_open(&access, call, &set));
     TRY(access_require(&access, RIGHT_ADMIN, path));
-    TRY(OR_ELSE(DB_ROW(call->db, SQL("SELECT principal FROM legal_hold WHERE dataset = ?1 AND path = ?2", VAL_RAW(set.id), VAL_PATH(path)),
+    TRY(OR_ELSE(DB_ROW(call->db,
+                       SQL("SELECT principal FROM legal_hold WHERE dataset = ?1 AND path = ?2",
+                           VAL_RAW(set.id), VAL_PATH(path)),
                        INTO_TEXT(other)),
                 NOT_FOUND, "no hold was placed on %s itself", call->object));
-    return fail(DENIED, "the hold on %s was placed by %s, who alone can release it", call->object, other);
+    return fail(DENIED, "the hold on %s was placed by %s, who alone can release it", call->object,
+                other);
 }

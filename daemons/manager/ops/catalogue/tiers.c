@@ -2,7 +2,8 @@
 #include "daemons/manager/archive/shelf.h"
 #include "daemons/manager/ops/ops.h"
 
-static status wish_for_tree(struct call *call, const struct dataset *set, const struct node *top, enum wish wish)
+static status wish_for_tree(struct call *call, const struct dataset *set, const struct node *top,
+                            enum wish wish)
 {
     struct tree tree = dataset_tree(call, set);
     AUTO(walk_close) struct walk walk;
@@ -13,7 +14,9 @@ static status wish_for_tree(struct call *call, const struct dataset *set, const 
         bool wanted = node.entry.type != ENTRY_DIRECTORY;
         if (wanted && wish != WISH_EVICT) {
             bool shelved;
-            TRY(db_exists(call->db, SQL("SELECT 1 FROM shelf WHERE version = ?1", VAL(node.entry.version)), &shelved));
+            TRY(db_exists(call->db,
+                          SQL("SELECT 1 FROM shelf WHERE version = ?1", VAL(node.entry.version)),
+                          &shelved));
             wanted = shelved == (wish == WISH_STAGE);
         }
         if (wanted && !call->manager->settings.archive.configured)
@@ -24,7 +27,8 @@ static status wish_for_tree(struct call *call, const struct dataset *set, const 
     return walk.rows.result;
 }
 
-static status tree_requested(struct call *call, struct dataset *set, struct access *access, struct node *top, bool *archived)
+static status tree_requested(struct call *call, struct dataset *set, struct access *access,
+                             struct node *top, bool *archived)
 {
     char path[PATH_SIZE];
 
@@ -52,11 +56,14 @@ status op_tier_set(struct call *call)
 
 status op_tier_work(struct call *call)
 {
-#define WISHED \
-    " FROM shelf LEFT JOIN content USING (version) CROSS JOIN entry INDEXED BY entry_by_version" \
-    " ON entry.dataset = ?1 AND entry.version = coalesce(named, shelf.version)" \
-    " WHERE shelf.dataset = ?1 AND wish BETWEEN ?5 AND ?6 AND wish > 0 AND (path = ?2 OR (path > ?3 AND path < ?4))"
-#define WISHED_VALUES VAL_RAW(set.id), VAL_PATH(top.path), VAL_PATH(range.from), VAL_PATH(range.to), VAL(archived ? WISH_FREE : WISH_STAGE), VAL(archived ? WISH_EVICT : WISH_STAGE)
+#define WISHED                                                                                     \
+    " FROM shelf LEFT JOIN content USING (version) CROSS JOIN entry INDEXED BY entry_by_version"   \
+    " ON entry.dataset = ?1 AND entry.version = coalesce(named, shelf.version)"                    \
+    " WHERE shelf.dataset = ?1 AND wish BETWEEN ?5 AND ?6 AND wish > 0 AND (path = ?2 OR (path > " \
+    "?3 AND path < ?4))"
+#define WISHED_VALUES                                                              \
+    VAL_RAW(set.id), VAL_PATH(top.path), VAL_PATH(range.from), VAL_PATH(range.to), \
+        VAL(archived ? WISH_FREE : WISH_STAGE), VAL(archived ? WISH_EVICT : WISH_STAGE)
     struct dataset set;
     struct access access;
     struct node top;
@@ -70,15 +77,23 @@ status op_tier_work(struct call *call)
 
     TRY(tree_requested(call, &set, &access, &top, &archived));
     walk_bound(&range, top.path);
-    TRY(DB_ROW(call->db, SQL("SELECT count(*) FILTER (WHERE code = 0), count(*) FILTER (WHERE code > 0)" WISHED, WISHED_VALUES),
-               INTO(pending), INTO(failed)));
+    TRY(DB_ROW(
+        call->db,
+        SQL("SELECT count(*) FILTER (WHERE code = 0), count(*) FILTER (WHERE code > 0)" WISHED,
+            WISHED_VALUES),
+        INTO(pending), INTO(failed)));
     if (failed > 0)
-        TRY(DB_ROW(call->db, SQL("SELECT code, why" WISHED " AND code > 0 LIMIT 1", WISHED_VALUES), INTO(code), INTO_PATH(why)));
-    TRY(db_exists(call->db, SQL("SELECT 1 FROM deletion JOIN disk ON name = disk WHERE tenant = ?1 AND down_since = 0 UNION ALL"
-                                " SELECT 1 FROM chore JOIN segment ON id = segment WHERE dataset = ?2 AND flags >= 2 AND tries = 0 LIMIT 1",
-                                VAL(set.tenant), VAL_RAW(set.id)), &freeing));
-    return MESSAGE_PUT(call->reply, {"pending", VAL(pending)}, {"failed", VAL(failed)}, {"code", VAL(code)},
-                       {"reason", VAL_PATH(why)}, {"freeing", VAL(freeing)});
+        TRY(DB_ROW(call->db, SQL("SELECT code, why" WISHED " AND code > 0 LIMIT 1", WISHED_VALUES),
+                   INTO(code), INTO_PATH(why)));
+    TRY(db_exists(call->db,
+                  SQL("SELECT 1 FROM deletion JOIN disk ON name = disk WHERE tenant = ?1 AND "
+                      "down_since = 0 UNION ALL"
+                      " SELECT 1 FROM chore JOIN segment ON id = segment WHERE dataset = ?2 AND "
+                      "flags >= 2 AND tries = 0 LIMIT 1",
+                      VAL(set.tenant), VAL_RAW(set.id)),
+                  &freeing));
+    return MESSAGE_PUT(call->reply, {"pending", VAL(pending)}, {"failed", VAL(failed)},
+                       {"code", VAL(code)}, {"reason", VAL_PATH(why)}, {"freeing", VAL(freeing)});
 #undef WISHED
 #undef WISHED_VALUES
 }
@@ -88,9 +103,11 @@ status cache_install(struct call *call, struct dataset *set)
     struct node top;
 
     TRY(MESSAGE_GET(call->request, {"cache", INTO(set->cache)}));
-    TRY(db_run(call->db, SQL("UPDATE dataset SET cache = ?2 WHERE id = ?1", VAL_RAW(set->id), VAL(set->cache))));
+    TRY(db_run(call->db, SQL("UPDATE dataset SET cache = ?2 WHERE id = ?1", VAL_RAW(set->id),
+                             VAL(set->cache))));
     if (set->cache == 0)
-        return db_run(call->db, SQL("UPDATE shelf SET wish = 0 WHERE dataset = ?1 AND wish = ?2", VAL_RAW(set->id), VAL((int)WISH_COPY)));
+        return db_run(call->db, SQL("UPDATE shelf SET wish = 0 WHERE dataset = ?1 AND wish = ?2",
+                                    VAL_RAW(set->id), VAL((int)WISH_COPY)));
     TRY(archive_admits(call, set));
     TRY(dataset_find(call, set, "", &top));
     return wish_for_tree(call, set, &top, WISH_COPY);

@@ -25,8 +25,8 @@ static status drop_keys_before(struct call *call, const struct dataset *set, uin
     bool needed;
 
     TRY(db_exists(call->db,
-                  SQL("SELECT 1 FROM set_key WHERE dataset = ?1 AND epoch BETWEEN 1 AND ?2 - 1", VAL_RAW(set->id),
-                      VAL(epoch)),
+                  SQL("SELECT 1 FROM set_key WHERE dataset = ?1 AND epoch BETWEEN 1 AND ?2 - 1",
+                      VAL_RAW(set->id), VAL(epoch)),
                   &needed));
     if (!needed)
         return OK;
@@ -39,8 +39,9 @@ static status drop_keys_before(struct call *call, const struct dataset *set, uin
     if (needed)
         return fail(CONFLICT, "objects or running writes of %s still use an older key",
                     dataset_name(set, "").text);
-    return db_run(call->db, SQL("DELETE FROM set_key WHERE dataset = ?1 AND epoch BETWEEN 1 AND ?2 - 1",
-                                VAL_RAW(set->id), VAL(epoch)));
+    return db_run(call->db,
+                  SQL("DELETE FROM set_key WHERE dataset = ?1 AND epoch BETWEEN 1 AND ?2 - 1",
+                      VAL_RAW(set->id), VAL(epoch)));
 }
 
 /* The manager cannot see into envelopes, but it can see that a statement drops no key in use. */
@@ -48,11 +49,14 @@ static bool keeps_keys(const struct custody *current, const struct custody *next
 {
     const struct party *owner = custody_party(next, &next->owner.sign);
 
-    for (uint32_t epoch = MAX(current->first_epoch, next->first_epoch); epoch <= MIN(current->epoch, next->epoch); epoch++) {
-        if (!SAME(current->keys[epoch - current->first_epoch], next->keys[epoch - next->first_epoch]))
+    for (uint32_t epoch = MAX(current->first_epoch, next->first_epoch);
+         epoch <= MIN(current->epoch, next->epoch); epoch++) {
+        if (!SAME(current->keys[epoch - current->first_epoch],
+                  next->keys[epoch - next->first_epoch]))
             return false;
     }
-    return owner && owner->role == PARTY_MEMBER && SAME(current->content_commitment, next->content_commitment);
+    return owner && owner->role == PARTY_MEMBER &&
+           SAME(current->content_commitment, next->content_commitment);
 }
 
 status custody_install(struct call *call, struct dataset *set)

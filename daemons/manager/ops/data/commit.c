@@ -1,11 +1,11 @@
 /* The second phase of a write: give names to stored runs, a batch of objects in one transaction. */
 #include "daemons/manager/transfer/commit.h"
-#include "daemons/manager/ops/ops.h"
-#include "daemons/manager/rights/audit.h"
-#include "daemons/manager/transfer/claims.h"
 #include "daemons/manager/archive/shelf.h"
 #include "daemons/manager/catalog/notes.h"
+#include "daemons/manager/ops/ops.h"
+#include "daemons/manager/rights/audit.h"
 #include "daemons/manager/rights/retention.h"
+#include "daemons/manager/transfer/claims.h"
 #include "daemons/manager/transfer/fixed.h"
 
 #include <errno.h>
@@ -50,11 +50,14 @@ static status take_card(struct commit *commit, const json_t *message, const stru
 
     if (!card)
         return OK;
-    TRY(MESSAGE_GET(card, {"sealed", INTO(sealed)}, {"commitment", INTO_RAW(commitment)}, {"voucher", INTO_RAW_IF(voucher, vouched), OPTIONAL}));
+    TRY(MESSAGE_GET(card, {"sealed", INTO(sealed)}, {"commitment", INTO_RAW(commitment)},
+                    {"voucher", INTO_RAW_IF(voucher, vouched), OPTIONAL}));
     if (sealed.length > CARD_SIZE_MAX)
         return fail(INVALID, "a card has at most %d bytes", CARD_SIZE_MAX);
-    return db_run(commit->call->db, SQL("INSERT INTO card VALUES (?1, ?2, ?3, ?4, ?5)", VAL(node->entry.version), VAL_RAW(commit->lease.id),
-                                        VAL(buffer_span(&sealed)), VAL_RAW(commitment), vouched ? VAL_RAW(voucher) : VAL_PATH("")));
+    return db_run(commit->call->db,
+                  SQL("INSERT INTO card VALUES (?1, ?2, ?3, ?4, ?5)", VAL(node->entry.version),
+                      VAL_RAW(commit->lease.id), VAL(buffer_span(&sealed)), VAL_RAW(commitment),
+                      vouched ? VAL_RAW(voucher) : VAL_PATH("")));
 }
 
 static status give_name(struct commit *commit, const json_t *message, struct node *node)
@@ -71,7 +74,8 @@ static status give_name(struct commit *commit, const json_t *message, struct nod
     return shelf_note_arrival(commit->call, set, node->entry.version);
 }
 
-/* A copy under a new key is the same object, with the same tags and the first writer's descriptor. */
+/* A copy under a new key is the same object, with the same tags and the first writer's descriptor.
+ */
 static status inherit(struct commit *commit, const struct node *old, const struct node *node)
 {
     struct db *db = commit->call->db;
@@ -81,9 +85,13 @@ static status inherit(struct commit *commit, const struct node *old, const struc
     TRY(db_run(db, SQL("UPDATE tag SET version = ?2 WHERE version = ?1", original, copy)));
     if (!commit->lease.set.fixed)
         return OK;
-    return OR_ELSE(DB_ROW(db, SQL("UPDATE content SET descriptor = (SELECT descriptor FROM content WHERE version = ?1)"
-                                  " WHERE version = ?2 AND address = (SELECT address FROM content WHERE version = ?1) RETURNING 1", original, copy)),
-                   CONFLICT, "%s holds other content, and its data set is fixed", commit->call->object);
+    return OR_ELSE(DB_ROW(db, SQL("UPDATE content SET descriptor = (SELECT descriptor FROM content "
+                                  "WHERE version = ?1)"
+                                  " WHERE version = ?2 AND address = (SELECT address FROM content "
+                                  "WHERE version = ?1) RETURNING 1",
+                                  original, copy)),
+                   CONFLICT, "%s holds other content, and its data set is fixed",
+                   commit->call->object);
 }
 
 static status put_in_place(struct commit *commit, const json_t *message, struct node *node)
@@ -175,7 +183,8 @@ static status grow(struct commit *commit, struct node *node, struct digest commi
     return audit_object(commit->call, commit->call->object);
 }
 
-static status fill(struct commit *commit, const json_t *message, struct node *node, struct digest commitment)
+static status fill(struct commit *commit, const json_t *message, struct node *node,
+                   struct digest commitment)
 {
     struct digest address;
     bool sparse = false;
@@ -184,7 +193,9 @@ static status fill(struct commit *commit, const json_t *message, struct node *no
     if (!commit->lease.set.fixed)
         return commit_fill(commit, node, (struct filling){0, node->entry.size, commitment, sparse});
     TRY(fixed_fill(commit, message, node, &address));
-    return !commit->custody || SAME(commitment, address) ? OK : fail(DENIED, "%s is signed for another address", node->path);
+    return !commit->custody || SAME(commitment, address)
+               ? OK
+               : fail(DENIED, "%s is signed for another address", node->path);
 }
 
 static status commit_object(struct commit *commit, const json_t *message, uint64_t version)

@@ -1,9 +1,9 @@
 /* Looking at names: one entry, or a page of a directory. */
+#include "daemons/manager/catalog/notes.h"
 #include "daemons/manager/ops/ops.h"
+#include "daemons/manager/presence.h"
 #include "daemons/manager/rights/access.h"
 #include "daemons/manager/rights/cursor.h"
-#include "daemons/manager/catalog/notes.h"
-#include "daemons/manager/presence.h"
 #include "daemons/manager/rights/retention.h"
 
 #define SEGMENTS_OF_VERSION \
@@ -36,8 +36,11 @@ static status put_health(struct call *call, const struct node *node)
 {
     static const char *const words[] = {"ok", "degraded", "damaged"};
     AUTO(rows_close)
-    struct rows rows = db_rows(call->db, SQL("SELECT lane, data_lanes, parity_lanes, disk, state FROM segment JOIN shard ON segment = id"
-                                             " WHERE id IN " SEGMENTS_OF_VERSION " ORDER BY id, lane", VAL(node->entry.version)));
+    struct rows rows =
+        db_rows(call->db, SQL("SELECT lane, data_lanes, parity_lanes, disk, state FROM segment "
+                              "JOIN shard ON segment = id"
+                              " WHERE id IN " SEGMENTS_OF_VERSION " ORDER BY id, lane",
+                              VAL(node->entry.version)));
     struct layout layout;
     char disk[NAME_SIZE];
     uint32_t lane;
@@ -45,8 +48,10 @@ static status put_health(struct call *call, const struct node *node)
     unsigned lost = 0;
     int worst = 0;
 
-    while (ROWS_NEXT(&rows, INTO(lane), INTO(layout.data), INTO(layout.parity), INTO_TEXT(disk), INTO(state))) {
-        lost = (lane % layout_width(layout) > 0 ? lost : 0) + (state > 0 || !presence_find(call->manager, disk));
+    while (ROWS_NEXT(&rows, INTO(lane), INTO(layout.data), INTO(layout.parity), INTO_TEXT(disk),
+                     INTO(state))) {
+        lost = (lane % layout_width(layout) > 0 ? lost : 0) +
+               (state > 0 || !presence_find(call->manager, disk));
         worst = MAX(worst, (lost > 0) + (lost > layout.parity));
     }
     TRY(rows.result);
@@ -64,11 +69,16 @@ static status put_notes(struct call *call, const struct dataset *set, const stru
     TRY(tags_load(call->db, node->entry.version, &tags));
     TRY(tags_put(call->reply, &tags));
     TRY(holds_list(call, set, node->path, message_array(call->reply, "holds")));
-    TRY(if_any(DB_ROW(call->db, SQL("SELECT descriptor FROM content WHERE version = ?1", version), INTO(descriptor))));
-    TRY(if_any(DB_ROW(call->db, SQL("SELECT away, wish > 1 AND code = 0 FROM shelf WHERE version = ?1", version), INTO(archived), INTO(moving))));
-    return MESSAGE_PUT(call->reply, {"archived", VAL(archived)}, {"moving", VAL(moving)}, {"retained", VAL(node->retained)},
-                       {"descriptor", VAL(buffer_span(&descriptor))}, {"id", VAL_RAW(set->id)}, {"fixed", VAL(set->fixed)},
-                       {"retain", VAL(set->retain)}, {"cache", VAL(set->cache)});
+    TRY(if_any(DB_ROW(call->db, SQL("SELECT descriptor FROM content WHERE version = ?1", version),
+                      INTO(descriptor))));
+    TRY(if_any(DB_ROW(
+        call->db, SQL("SELECT away, wish > 1 AND code = 0 FROM shelf WHERE version = ?1", version),
+        INTO(archived), INTO(moving))));
+    return MESSAGE_PUT(call->reply, {"archived", VAL(archived)}, {"moving", VAL(moving)},
+                       {"retained", VAL(node->retained)},
+                       {"descriptor", VAL(buffer_span(&descriptor))}, {"id", VAL_RAW(set->id)},
+                       {"fixed", VAL(set->fixed)}, {"retain", VAL(set->retain)},
+                       {"cache", VAL(set->cache)});
 }
 
 status op_name_stat(struct call *call)
@@ -90,7 +100,9 @@ status op_name_stat(struct call *call)
     TRY(put_health(call, &node));
     bool has_card = false;
     if (access_allows(&access, RIGHT_READ, path))
-        TRY(db_exists(call->db, SQL("SELECT 1 FROM card WHERE version = ?1", VAL(node.entry.version)), &has_card));
+        TRY(db_exists(call->db,
+                      SQL("SELECT 1 FROM card WHERE version = ?1", VAL(node.entry.version)),
+                      &has_card));
     TRY(MESSAGE_PUT(call->reply, {"has_card", VAL(has_card)}));
     return put_notes(call, &set, &node);
 }

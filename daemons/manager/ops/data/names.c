@@ -2,8 +2,8 @@
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/rights/access.h"
 #include "daemons/manager/rights/audit.h"
-#include "daemons/manager/rights/revocation.h"
 #include "daemons/manager/rights/retention.h"
+#include "daemons/manager/rights/revocation.h"
 
 #include <errno.h>
 

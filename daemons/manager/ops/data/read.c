@@ -1,9 +1,9 @@
 /* Opening an object or a tree for reading, and planning more of it. */
+#include "daemons/manager/archive/shelf.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/rights/audit.h"
 #include "daemons/manager/rights/cursor.h"
 #include "daemons/manager/transfer/planner.h"
-#include "daemons/manager/archive/shelf.h"
 
 enum { NAMESAKES_MAX = 65536 };
 
@@ -76,12 +76,16 @@ static status plan_file(struct planner *planner)
 }
 
 /* One that the caller may not read is not there, so an address tells it nothing. */
-static status find_by_address(struct planner *planner, const struct digest *address, uint64_t after, struct node *node)
+static status find_by_address(struct planner *planner, const struct digest *address, uint64_t after,
+                              struct node *node)
 {
     struct tree tree = dataset_tree(planner->call, &planner->lease.set);
     AUTO(rows_close)
-    struct rows rows = db_rows(tree.db, SQL("SELECT version, named FROM content WHERE dataset = ?1 AND address = ?2 AND version > ?3"
-                                            " ORDER BY version LIMIT ?4", VAL_RAW(tree.set), VAL_RAW(*address), VAL(after), VAL((int)NAMESAKES_MAX)));
+    struct rows rows = db_rows(tree.db, SQL("SELECT version, named FROM content WHERE dataset = ?1 "
+                                            "AND address = ?2 AND version > ?3"
+                                            " ORDER BY version LIMIT ?4",
+                                            VAL_RAW(tree.set), VAL_RAW(*address), VAL(after),
+                                            VAL((int)NAMESAKES_MAX)));
     uint64_t version;
     uint64_t named;
 
@@ -93,7 +97,8 @@ static status find_by_address(struct planner *planner, const struct digest *addr
             return OK;
     }
     TRY(rows.result);
-    return fail(NOT_FOUND, "nothing that you may read in %s has that address", planner->call->object);
+    return fail(NOT_FOUND, "nothing that you may read in %s has that address",
+                planner->call->object);
 }
 
 static status plan_address(struct planner *planner)
@@ -125,7 +130,9 @@ status op_read_open(struct call *call)
     TRY(MESSAGE_GET(call->request, {"recursive", INTO(recursive)}));
     TRY(access_open(&planner->access, call, &planner->lease.set));
     TRY(lease_begin(call, &planner->lease));
-    TRY(json_object_get(call->request, "address") ? plan_address(planner) : recursive ? plan_tree(planner) : plan_file(planner));
+    TRY(json_object_get(call->request, "address") ? plan_address(planner)
+        : recursive                               ? plan_tree(planner)
+                                                  : plan_file(planner));
     return planner_finish(planner);
 }
 
@@ -138,7 +145,8 @@ status op_read_more(struct call *call)
     TRY(planner_new(call, &planner));
     TRY(lease_authorised(call, &planner->lease, &planner->access));
     TRY(MESSAGE_GET(call->request, {"path", INTO_PATH(path)},
-                    {"around", INTO(view.around), OPTIONAL}, {"waited", INTO(view.waited), OPTIONAL}));
+                    {"around", INTO(view.around), OPTIONAL},
+                    {"waited", INTO(view.waited), OPTIONAL}));
     TRY(read_range(call, &view.from, &view.to));
     TRY(OR_ELSE(DB_ROW(call->db,
                        SQL("SELECT version, revision FROM hold WHERE lease = ?1 AND path = ?2",

@@ -2,6 +2,7 @@
 #include "common/base/text.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/presence.h"
+#include "daemons/manager/rights/retention.h"
 #include "daemons/manager/transfer/handle.h"
 #include "daemons/manager/transfer/placement.h"
 #include "daemons/manager/transfer/plan.h"
@@ -9,7 +10,6 @@
 #include "daemons/manager/transfer/reclaim.h"
 #include "daemons/manager/transfer/reservation.h"
 #include "security/cipher/seal.h"
-#include "daemons/manager/rights/retention.h"
 
 /* Bounds what a writer can make the manager and the disk servers keep without storing anything. */
 enum { OPEN_SEGMENTS_MAX = 64 };
@@ -93,17 +93,19 @@ status op_write_begin(struct call *call)
         TRY(lease_begin(call, &lease));
     struct reservation reservation = {.block_size = lease.set.block_size};
     TRY(if_any(reservation_find(call, &lease, &reservation)));
-    lease.block_size = lease.set.fixed ? CHUNK_SIZE_MAX : in_blocks ? BLOCK_SIZE_MAX : reservation.block_size;
+    lease.block_size = lease.set.fixed ? CHUNK_SIZE_MAX
+                       : in_blocks     ? BLOCK_SIZE_MAX
+                                       : reservation.block_size;
     if (in_blocks)
         TRY(put_stripe(call, &lease));
     TRY(lease_reserve(call, &lease, MAX(bytes, lease.allocated)));
     TRY(check_room(call, &lease.set, lease.reserved - lease.allocated));
     TRY(dataset_public_key(call, &lease.set, lease.epoch, &key));
     TRY(dataset_put_content_key(call, &lease.set));
-    return MESSAGE_PUT(call->reply, {"now", VAL(call->now)}, {"lease", VAL_RAW(lease.id)}, {"id", VAL_RAW(lease.set.id)},
-                       {"epoch", VAL(lease.epoch)}, {"key", VAL_RAW(key)},
-                       {"block_size", VAL(lease.block_size)}, {"directory", VAL(directory)},
-                       {"custody", VAL(lease.set.custody)});
+    return MESSAGE_PUT(call->reply, {"now", VAL(call->now)}, {"lease", VAL_RAW(lease.id)},
+                       {"id", VAL_RAW(lease.set.id)}, {"epoch", VAL(lease.epoch)},
+                       {"key", VAL_RAW(key)}, {"block_size", VAL(lease.block_size)},
+                       {"directory", VAL(directory)}, {"custody", VAL(lease.set.custody)});
 }
 
 status write_requested(struct call *call, struct lease *lease, struct access *access)
@@ -316,11 +318,13 @@ static status take_runs(struct call *call, const struct lease *lease, const stru
         TRY(run_check(&run, segment->shape, segment->lengths));
         bytes += run.length;
         sealed += run.length + (uint64_t)run_blocks(&run) * BLOCK_OVERHEAD;
-        TRY(db_run(call->db,
-                   SQL("INSERT INTO run VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, x'', 0, x'')",
-                       VAL(number + i), VAL_RAW(lease->id), VAL_RAW(object), VAL(start),
-                       VAL(run.length), VAL_RAW(commitment), VAL_RAW(segment->id),
-                       VAL(buffer_span(&geometry)), vouched ? VAL_RAW(voucher) : VAL_PATH(""), lease->set.fixed ? VAL_RAW(leaf) : VAL_PATH(""))));
+        TRY(db_run(
+            call->db,
+            SQL("INSERT INTO run VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, x'', 0, x'')",
+                VAL(number + i), VAL_RAW(lease->id), VAL_RAW(object), VAL(start), VAL(run.length),
+                VAL_RAW(commitment), VAL_RAW(segment->id), VAL(buffer_span(&geometry)),
+                vouched ? VAL_RAW(voucher) : VAL_PATH(""),
+                lease->set.fixed ? VAL_RAW(leaf) : VAL_PATH(""))));
     }
     /* Each lane may have been allowed the whole segment, and the quota counts that only once. */
     for (unsigned lane = 0; lane < shape_lanes(segment->shape); lane++) {

@@ -1,11 +1,11 @@
 /* Making names that have no content yet, opening handles, and telling where an object has holes. */
 #include "common/base/text.h"
+#include "daemons/manager/archive/shelf.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/rights/audit.h"
+#include "daemons/manager/rights/retention.h"
 #include "daemons/manager/transfer/claims.h"
 #include "daemons/manager/transfer/planner.h"
-#include "daemons/manager/archive/shelf.h"
-#include "daemons/manager/rights/retention.h"
 
 #include <errno.h>
 

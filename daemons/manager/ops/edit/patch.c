@@ -1,10 +1,10 @@
 /* Committing changes in place: ranges that are written or punched, and a new size, mode or time. */
+#include "daemons/manager/archive/shelf.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/rights/audit.h"
 #include "daemons/manager/transfer/claims.h"
 #include "daemons/manager/transfer/commit.h"
 #include "daemons/manager/transfer/extents.h"
-#include "daemons/manager/archive/shelf.h"
 #include "daemons/manager/transfer/reclaim.h"
 
 /* The request's "write" holds the new blocks. */
@@ -114,7 +114,8 @@ static status commit_to_name(struct call *call, struct handle *handle)
     struct node old = handle->node;
 
     TRY(apply(call, handle));
-    if (!json_object_get(call->request, "merging") && (handle->node.cuts > old.cuts || handle->node.entry.size != old.entry.size))
+    if (!json_object_get(call->request, "merging") &&
+        (handle->node.cuts > old.cuts || handle->node.entry.size != old.entry.size))
         TRY(reclaim_card(call, old.entry.version));
     if (handle->node.cuts > old.cuts)
         TRY(shelf_note_arrival(call, &handle->lease.set, old.entry.version));

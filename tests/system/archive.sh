@@ -1,0 +1,146 @@
+#!/usr/bin/env bash
+# The archive tier: what leaves the disk servers comes back whole, or never leaves them.
+
+# shellcheck source=tests/system/terms.sh
+source "$(dirname "$0")/terms.sh"
+
+before_all() { :; }
+
+# with_tree [OPTION]...: a cluster that archives to ./shelf, and ./tree in a $set of its own.
+with_tree() {
+    own_cluster --disks 3 --archive-dir "$PWD/shelf"
+    set=$(new_set parity:2+1 "$@")
+    mkdir -p tree/inner
+    random_file tree/large $((3 * MiB + 1))
+    echo 'a telling phrase' >tree/inner/telling-name
+    : >tree/empty
+    ln -s large tree/link
+    sheaf put -r tree "$set/t"
+}
+
+# use_archive SETTINGS: in jq's notation.
+use_archive() {
+    configure manager ".archive = $1"
+    signal TERM manager
+    cluster_up
+}
+
+# use_commands PUT GET: shell commands, with the crate's path in $0.
+use_commands() {
+    use_archive "$(jq -n --arg put "$1" --arg get "$2" --arg crate "$PWD/shelf/{}" \
+        '{put: ["sh", "-c", $put, $crate], get: ["sh", "-c", $get, $crate], remove: ["rm", "-f", $crate]}')"
+}
+
+tier_is() {
+    [[ $(field tier stat "$set/$1") == "$2" ]]
+}
+
+no_crates() {
+    [[ -z $(ls shelf) ]]
+}
+
+archive_all() {
+    sheaf archive "$set"
+    equal "$(shards)" ''
+    tier_is t/large archived
+}
+
+tree_comes_back() {
+    rm -rf back
+    exits 0 sheaf get -r "$set/t" back
+    said archive
+    same_tree tree back
+    tier_is t/large online
+}
+
+test_a_tree_comes_back_from_the_archive_also_after_a_recovery() {
+    with_tree
+    archive_all
+    never grep -rqa telling shelf
+    tree_comes_back
+    archive_all
+
+    sheaf-admin -q tenant set demo --quota 1TB # which returns once all before it is journalled
+    signal KILL manager
+    rm -r "$cluster/manager/state"
+    sheaf-admin recover -f "$cluster/manager/config.json" --recovery-key "$cluster/recovery.key"
+    cluster_up
+    tree_comes_back
+    sheaf rm -r "$set"
+    sheaf-admin -q gc --wait
+    eventually no_crates
+}
+
+test_rclone_carries_fixed_content_under_owner_held_keys() {
+    with_tree --fixed --keys owner
+    use_archive "$(jq -n --arg crate ":local:$PWD/shelf/{}" '["rclone", "--config", "/dev/null"] as $rclone |
+        {put: ($rclone + ["rcat", $crate]), get: ($rclone + ["cat", $crate]), remove: ($rclone + ["deletefile", $crate])}')"
+    sheaf put tree/large "$set/twice"
+    sheaf archive "$set/twice"
+    exits 0 sheaf get "$set/t/large" copy
+    cmp copy tree/large
+    archive_all
+    sheaf stage "$set/twice"
+    tier_is twice online
+    tree_comes_back
+}
+
+# shellcheck disable=SC2016 # for the archive's shell
+test_a_failing_full_or_lying_archive_leaves_the_online_copy() {
+    local before commands
+    with_tree
+    before=$(shards)
+    for commands in 'exit 1|cat "$0"' 'cat >/dev/full|cat "$0"' 'cat >/dev/null|exit 3' 'cat >"$0"|tr a b <"$0"'; do
+        use_commands "${commands%|*}" "${commands#*|}"
+        exits '6|7' sheaf archive "$set"
+        equal "$(shards)" "$before"
+    done
+    tier_is t/large online
+    reads_back "$set/t/large" tree/large
+    sheaf-admin -q gc --wait
+    eventually no_crates
+}
+
+test_a_damaged_copy_is_exit_7_until_it_is_mended() {
+    local crate
+    with_tree
+    archive_all
+    crate=$(find shelf -size +1024k)
+    flip_bit "$crate" $MiB
+    exits 7 sheaf get "$set/t/large" copy
+    [[ ! -e copy ]]
+    exits 7 sheaf stage "$set/t/large"
+    flip_bit "$crate" $MiB
+    reads_back "$set/t/large" tree/large
+}
+
+test_a_cache_evicts_the_least_recently_used() {
+    own_cluster --disks 1 --archive-dir "$PWD/shelf"
+    set=$(new_set stripe --cache 2500KiB)
+    random_file data $MiB
+    sheaf put data "$set/a"
+    sheaf put data "$set/b"
+    eventually never catalog_has shelf 'wish > 0'
+    never no_crates
+    reads_back "$set/a" data
+    sheaf put data "$set/c"
+    eventually tier_is b archived
+    tier_is a online
+    tier_is c online
+    reads_back "$set/b" data
+}
+
+test_placement_conditions_hold_for_the_archive() {
+    with_tree
+    archive_all
+    jq -n '{version: 1, conditions: [], placement: {require: {country: ["DE"]}}}' >policy
+    amend '.labels.country = "DE"'
+    use_archive "{directory: \"$PWD/shelf\", labels: {country: \"US\"}}"
+    sheaf policy set "$set" policy
+    eventually tier_is t/large online
+    sheaf-admin -q gc --wait
+    eventually no_crates
+    exits 5 sheaf archive "$set"
+}
+
+run_tests "$@"
