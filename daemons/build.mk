@@ -135,6 +135,8 @@ libmanager_la_SOURCES = \
 noinst_LTLIBRARIES += libgateway.la
 libgateway_la_SOURCES = daemons/gateway.c daemons/gateway.h
 
+include daemons/web/build.mk
+
 if HAVE_FUSE
 bin_PROGRAMS += bin/sheaf-mount
 bin_sheaf_mount_CPPFLAGS = $(AM_CPPFLAGS) $(FUSE_CFLAGS)

@@ -17,6 +17,7 @@ system_tests = \
 	tests/system/managers.sh \
 	tests/system/recovery.sh \
 	tests/system/lab.sh \
+	tests/system/web.sh \
 	tests/system/mount.sh \
 	tests/system/volumes.sh \
 	tests/system/archive.sh \
@@ -72,7 +73,7 @@ EXTRA_DIST += bootstrap .clang-format .clang-tidy \
 	$(system_tests) tests/system/cluster.sh tests/system/large.sh \
 	tests/system/rights.sh tests/system/drag.c tests/system/skew.c tests/system/upkeep.sh tests/system/terms.sh \
 	tests/system/gateways.sh tests/system/postgres.sh tests/hosts.sh tests/hosts/follow tests/hosts/systemctl \
-	tests/unit/unit.h
+	tests/system/browser.sh tests/unit/unit.h
 
 # Lets tests/release.sh try what "make distcheck" installs, once the build tree is gone.
 installcheck-local:

@@ -1,6 +1,7 @@
 /* The verbs that turn sheaf into another program, which has the libraries for the job. */
 #include "admin/sheaf/verbs.h"
 
+#include "admin/cli/output.h"
 #include "common/base/text.h"
 #include "common/system/file.h"
 
@@ -48,4 +49,14 @@ status verb_mount(struct command *command)
     TRY(MESSAGE_PUT(orders, {"name", VAL_PATH(top.name)}, {"directory", VAL_PATH(directory)},
                     {"foreground", VAL(command_has(command, OPTION_FOREGROUND))}));
     return become(command, "sheaf-mount", "built where libfuse3 is found", orders);
+}
+
+status verb_web(struct command *command)
+{
+    json_auto_t *orders = json_object();
+    unsigned port = 0;
+
+    TRY(command_number(command, OPTION_PORT, 0, UINT16_MAX, &port));
+    TRY(MESSAGE_PUT(orders, {"port", VAL(port)}, {"json", VAL(output_style.json)}));
+    return become(command, "sheaf-web", "installed with sheaf", orders);
 }

@@ -36,6 +36,7 @@ static const struct verb verbs[] = {
     {"truncate", "OBJ SIZE", 0, verb_truncate, "cut an object, or lengthen it with a hole"},
     {"compact", "OBJ", 0, verb_compact, "merge what small changes have fragmented"},
     {"mount", "TENANT[/SET] DIR", WITH(FOREGROUND), verb_mount, "show it as a file tree"},
+    {"web", "", WITH(PORT), verb_web, "serve the catalogue to your own browser"},
     {"volume create", "OBJ SIZE", 0, verb_volume_create, "make a thin volume, for nbdkit"},
     {"tiles put", "IMAGE|- OBJ", 0, verb_tiles_put, "store an image as a pyramid of tiles"},
     {"tiles get", "OBJ FILE|-", WITH(LEVEL) | WITH(REGION), verb_tiles_get, "fetch a region of it"},

@@ -36,6 +36,7 @@ MUST_USE status put_at(struct command *command, int fd, const char *name, uint64
 
 /* gateways.c */
 MUST_USE status verb_mount(struct command *command);
+MUST_USE status verb_web(struct command *command);
 
 /* tiles.c, frames.c */
 MUST_USE status verb_tiles_put(struct command *command);
