@@ -33,6 +33,8 @@ static int on_begin(void *context, const struct sheaf_info *info)
     struct get *get = context;
     struct sheaf_info sent = *info;
 
+    if (get->address) /* any name will do, since the bytes are checked against that */
+        sent.name = get->address;
     if (!get->target.tree && info->size > get->offset)
         get->progress.total = MIN(get->length, info->size - get->offset);
     if (get->ranged && info->attributes.type != SHEAF_DIRECTORY) {

@@ -101,18 +101,36 @@ static status open_socket(const struct net_address *address, int *fd)
     return fail(UNAVAILABLE, "cannot open a socket: %m");
 }
 
+static status listen_at(const struct net_address *address, const char *text, int *fd)
+{
+    TRY(open_socket(address, fd));
+    if (set_option(*fd, SOL_SOCKET, SO_REUSEADDR, 1) &&
+        bind(*fd, (const struct sockaddr *)&address->storage, address->length) == 0 &&
+        listen(*fd, SOMAXCONN) == 0)
+        return OK;
+    close_descriptor(fd);
+    return fail(errno == EADDRINUSE ? CONFLICT : FAILED, "cannot listen on %s: %m", text);
+}
+
 status net_listen(const char *text, int *fd)
 {
     struct net_address address;
 
     TRY(net_resolve(text, &address));
-    TRY(open_socket(&address, fd));
-    if (set_option(*fd, SOL_SOCKET, SO_REUSEADDR, 1) &&
-        bind(*fd, (const struct sockaddr *)&address.storage, address.length) == 0 &&
-        listen(*fd, SOMAXCONN) == 0)
-        return OK;
-    close_descriptor(fd);
-    return fail(errno == EADDRINUSE ? CONFLICT : FAILED, "cannot listen on %s: %m", text);
+    return listen_at(&address, text, fd);
+}
+
+status net_listen_locally(uint16_t *port, int *fd)
+{
+    struct sockaddr_in local = {AF_INET, htons(*port), {htonl(INADDR_LOOPBACK)}};
+    struct net_address address = {.length = sizeof local};
+
+    memcpy(&address.storage, &local, sizeof local);
+    TRY(listen_at(&address, "that port of 127.0.0.1", fd));
+    if (getsockname(*fd, (struct sockaddr *)&local, &address.length) != 0)
+        return fail(FAILED, "cannot tell the port: %m");
+    *port = ntohs(local.sin_port);
+    return OK;
 }
 
 status net_accept(int listener, int *fd, struct net_address *peer)

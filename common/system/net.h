@@ -27,6 +27,8 @@ struct address_text {
 struct address_text net_host_text(const struct net_address *address);
 
 MUST_USE status net_listen(const char *text, int *fd);
+/* On 127.0.0.1. A port of 0 becomes a free one. */
+MUST_USE status net_listen_locally(uint16_t *port, int *fd);
 /* `*fd` is -1 if nobody is waiting. */
 MUST_USE status net_accept(int listener, int *fd, struct net_address *peer);
 /* Only starts to connect: a refusal may show on first use. */

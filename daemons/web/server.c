@@ -149,13 +149,9 @@ static void on_signal(evutil_socket_t number, short what, void *loop)
 static status listen_on(struct server *server, uint16_t port)
 {
     AUTO(close_descriptor) int fd = -1;
-    struct sockaddr_in bound = {0};
 
-    TRY(text_format(server->address, sizeof server->address, "127.0.0.1:%u", port));
-    TRY(net_listen(server->address, &fd));
-    if (getsockname(fd, (struct sockaddr *)&bound, &(socklen_t){sizeof bound}) != 0)
-        return fail(FAILED, "cannot listen on %s: %m", server->address);
-    TRY(guard_init(&server->guard, ntohs(bound.sin_port)));
+    TRY(net_listen_locally(&port, &fd));
+    TRY(guard_init(&server->guard, port));
     TRY(text_format(server->address, sizeof server->address, "http://127.0.0.1:%u%s",
                     server->guard.port, server->guard.prefix));
     return lobby_open(&server->lobby, &server->loop, server->http, &fd);

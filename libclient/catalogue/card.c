@@ -74,10 +74,14 @@ status card_fetch(struct sheaf *session, const char *text, struct card *card)
         return OK;
     TRY(MESSAGE_GET(reply, {"card", INTO(sealed)}, {"write", INTO_RAW(write)}));
     TRY(entry_get(reply, path, &object.entry));
+    if (strcmp(path, name.path) != 0)
+        return fail(FAILED, "the manager names an object that was not asked for");
     TRY(unlocker_open(&unlocker, session, &name, &(struct id){0}, reply));
     TRY(unlock_object(unlocker.custody, reply, &object));
     TRY(unlock_card(&unlocker, reply, &object, &write, &key));
     status result = open_card(buffer_span(&sealed), &key, card);
     WIPE(key);
+    if (result != OK)
+        card_free(card);
     return result;
 }

@@ -155,6 +155,10 @@ int sheaf_stat(struct sheaf *session, const char *text, struct sheaf_info **info
     TRY(request_about(&name, &request));
     TRY(session_call(session, *name.set ? "name.stat" : "set.list", request, &reply));
     TRY(describe(&name, *name.set ? reply : NULL, &described));
+    char asked[OBJECT_NAME_SIZE];
+    if (*name.set && strcmp(described->info.name,
+                            object_name_format(asked, name.tenant, name.set, name.path)) != 0)
+        return fail(FAILED, "the manager names an object that was not asked for");
     if (*name.set)
         TRY(take_details(described, reply));
     *info = &TAKE(described)->info;

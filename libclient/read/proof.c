@@ -11,7 +11,8 @@ static bool find_branch(struct span branches, const struct page_object *object, 
     while (in.rest.length > 0 && !in.failed) {
         uint64_t length = reader_u64(&in);
         struct span digest = reader_take(&in, sizeof *branch);
-        if (reader_require(&in, length <= OFFSET_END - end) && end <= object->extents->start) {
+        if (reader_require(&in, length <= OFFSET_END - end) && object->extent_count > 0 &&
+            end <= object->extents->start) {
             *start = end;
             memcpy(branch, digest.data, sizeof *branch);
         }
@@ -50,17 +51,15 @@ status proof_check(const struct id *set, const json_t *message, struct page_obje
     struct digest expected = {0};
     uint64_t start = 0;
 
-    if (object->extent_count == 0 && object->entry.size > 0)
-        return OK; /* nothing of it can be read by this plan */
+    if (object->extent_count == 0 && object->from < object->entry.size)
+        return OK; /* this plan gives neither a byte nor the end */
     TRY(MESSAGE_GET(message, {"branches", INTO(branches), OPTIONAL},
                     {"leaves", INTO(leaves), OPTIONAL}));
     TRY(address_of(set, buffer_span(&branches), &address));
     TRY(branch_of(buffer_span(&leaves), &branch));
-    bool sound = object->extent_count == 0
-                     ? branches.length == 0
-                     : find_branch(buffer_span(&branches), object, &start, &expected) &&
-                           SAME(branch, expected) &&
-                           match_leaves(buffer_span(&leaves), start, object);
+    bool sound = find_branch(buffer_span(&branches), object, &start, &expected) &&
+                 (object->extent_count == 0 ||
+                  (SAME(branch, expected) && match_leaves(buffer_span(&leaves), start, object)));
     return sound && SAME(address, object->address)
                ? OK
                : fail(DAMAGED, "the manager's map of %s is not that of its address", object->path);

@@ -11,6 +11,7 @@ enum {
     GEAR_WINDOW = 64, /* the bytes that a value of the hash depends on */
     BUFFER_SIZE = 8 << 20,
     BATCH_MAX = 256,
+    LETDOWNS_MAX = 8, /* each may have cost a wait for the archive */
 };
 
 struct cut_chunk {
@@ -23,7 +24,8 @@ struct chunker {
     struct content_key key;
     uint64_t gears[256]; /* keyed, so that sizes do not give away known content */
     struct outline outline;
-    bool blind; /* the caller may read nothing, so it need not ask */
+    bool blind;        /* the caller may read nothing, so it need not ask */
+    unsigned letdowns; /* chunks of this object that were offered, and could not be borrowed */
 
     uint8_t *buffer;
     size_t filled, cut; /* the chunks end there */
@@ -175,8 +177,10 @@ static status send_chunks(struct sheaf_upload *upload)
         struct stretch stretch;
         done = 0;
         TRY(find_stretch(chunker, json_object_get(reply, "places"), i, &stretch));
-        if (stretch.count > 0)
+        if (stretch.count > 0 && chunker->letdowns < LETDOWNS_MAX) {
             TRY(borrow(upload, chunk, &stretch, &done));
+            chunker->letdowns += done == 0;
+        }
         if (done > 0)
             continue;
         TRY(upload_append_chunk(upload, (struct span){chunker->buffer + chunk->at, chunk->length},
@@ -244,5 +248,6 @@ status chunker_finish(struct sheaf_upload *upload, struct digest *address)
     TRY(send_chunks(upload));
     TRY(outline_finish(&upload->chunker->outline, &upload->origin.set, address));
     outline_free(&upload->chunker->outline);
+    upload->chunker->letdowns = 0;
     return OK;
 }

@@ -4,7 +4,9 @@
 # shellcheck source=tests/system/terms.sh
 source "$(dirname "$0")/terms.sh"
 
-before_all() { :; }
+before_all() {
+    use_cluster "$work/cluster"
+}
 
 # with_tree [OPTION]...: a cluster that archives to ./shelf, and ./tree in a $set of its own.
 with_tree() {
@@ -59,6 +61,12 @@ test_a_tree_comes_back_from_the_archive_also_after_a_recovery() {
     never grep -rqa telling shelf
     tree_comes_back
     archive_all
+    sheaf create demo/fixed --fixed
+    sheaf put tree/large demo/fixed/a
+    sheaf archive demo/fixed
+    sheaf put tree/large demo/fixed/a
+    equal "$(catalog 'SELECT count(*) FROM content WHERE named <> version')" 0
+    sheaf archive demo/fixed
 
     sheaf-admin -q tenant set demo --quota 1TB # which returns once all before it is journalled
     signal KILL manager
@@ -66,6 +74,8 @@ test_a_tree_comes_back_from_the_archive_also_after_a_recovery() {
     sheaf-admin recover -f "$cluster/manager/config.json" --recovery-key "$cluster/recovery.key"
     cluster_up
     tree_comes_back
+    reads_back demo/fixed/a tree/large
+    sheaf rm -r demo/fixed
     sheaf rm -r "$set"
     sheaf-admin -q gc --wait
     eventually no_crates
@@ -80,9 +90,9 @@ test_rclone_carries_fixed_content_under_owner_held_keys() {
     exits 0 sheaf get "$set/t/large" copy
     cmp copy tree/large
     archive_all
+    tree_comes_back
     sheaf stage "$set/twice"
     tier_is twice online
-    tree_comes_back
 }
 
 # shellcheck disable=SC2016 # for the archive's shell

@@ -28,6 +28,7 @@ stored_once() {
     sheaf-admin -q gc --wait
     sheaf get --address "$address" "$set" - | cmp - data
     range_reads_back "$set/second" data $((5 * MiB + 1)) $MiB
+    range_reads_back "$set/second" data $((12 * MiB)) 1
     sheaf rm "$set/second"
     exits 3 sheaf get --address "$address" "$set" -
     sheaf keys rotate --reencrypt "$set"
@@ -66,12 +67,13 @@ test_who_may_not_read_sends_all_and_is_told_nothing() {
     local sent
     set=$(new_set stripe --fixed)
     enrol blind
-    set_policy "$(permit "$blind" write)"
+    set_policy "$(permit "$blind" write,list)"
     random_file data $MiB
     sheaf put data "$set/a"
     sent=$(shards_made_by as blind put data "$set/b")
     [[ $sent ]]
     as blind put data "$set/a"
+    equal "$(as blind --json stat "$set/a" | jq -c '[.size, .address, .descriptor]')" "[$MiB,null,null]"
     exits '3|4' as blind get --address "$(field address stat "$set/a")" "$set" -
     reads a sheaf
     reads b sheaf

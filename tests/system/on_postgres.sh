@@ -41,4 +41,10 @@ test_changes_in_place() {
     again mount open_files_outlive locks_hold
 }
 
+test_later_life() {
+    again fixed content_is_stored who_may_not retention a_hold
+    again catalogue names_and_tags
+    again archive a_damaged a_cache placement
+}
+
 run_tests "$@"

@@ -49,6 +49,10 @@ MUST_USE status tree_add(const struct tree *tree, struct node *node);
 /* Takes away a node and all below it. Their versions are retired, and so outlive their readers. */
 MUST_USE status tree_remove(const struct tree *tree, const struct node *node);
 
+/* Retires each `version` of the FROM clause that follows, which never had a name. */
+#define RETIRE_NAMELESS \
+    "INSERT INTO retired SELECT version, x'', x'', 0, 0, 0, 0, 0, 0, x'', 0, 0, 0, 0"
+
 /* What has lost its name keeps its last entry, for those who have it open. */
 MUST_USE status tree_find_retired(const struct tree *tree, uint64_t version, struct node *node);
 MUST_USE status tree_update_retired(const struct tree *tree, const struct node *node);

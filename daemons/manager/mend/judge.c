@@ -2,6 +2,17 @@
 #include "common/base/text.h"
 #include "daemons/manager/mend/mender.h"
 
+status judge_wire(struct call *call)
+{
+    struct work *work = work_of(call);
+    struct access access;
+
+    TRY(access_open_as(&access, call, &work->set, work->set.owner));
+    for (size_t i = 0; i < access.stake_count; i++)
+        work->inside_tls |= policy_asks_for_tls(access.stakes[i].policy);
+    return OK;
+}
+
 status judge_load(struct call *call)
 {
     AUTO(buffer_free) struct buffer wrapped = {0};
@@ -17,10 +28,7 @@ status judge_load(struct call *call)
     struct reader in = {buffer_span(&key)};
     reader_copy(&in, &work->check_key, sizeof work->check_key);
     TRY(reader_finish(&in, "check key"));
-    struct access access;
-    TRY(access_open_as(&access, call, &work->set, work->set.owner));
-    for (size_t i = 0; i < access.stake_count; i++)
-        work->inside_tls |= policy_asks_for_tls(access.stakes[i].policy);
+    TRY(judge_wire(call));
     return work_plan(work, &work->segment, false, &work->sources);
 }
 

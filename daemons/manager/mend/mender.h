@@ -92,6 +92,8 @@ MUST_USE handler judge_commit_targets;
 MUST_USE handler balance_choose;
 /* Loads the chore's segment, its set and its check key. NOT_FOUND if it has died meanwhile. */
 MUST_USE handler judge_load;
+/* Notes whether a policy of the work's set wants its blocks to travel inside TLS. */
+MUST_USE handler judge_wire;
 
 /* repair.c and rewrite.c */
 MUST_USE status verify_segment(struct work *work);

@@ -110,6 +110,7 @@ static status place(struct call *call)
                                  MIN(run->block_size, MAX(run->length, (uint32_t)BLOCK_SIZE_MIN)));
     }
     TRY(dataset_load(call, &work->set.id, &work->set));
+    TRY(judge_wire(call));
     TRY(sites_load(call, &work->set, &sites));
     TRY(place_segment(&sites, placing, &fresh->segment));
 

@@ -109,6 +109,31 @@ static status check_descriptor(struct commit *commit, struct span bytes, const s
     return OK;
 }
 
+/* Since they were borrowed, chunks may have lost their key or gone to the archive. */
+static status follow_borrowed(struct commit *commit, const struct node *node)
+{
+    struct call *call = commit->call;
+    struct value set = VAL_RAW(commit->lease.set.id);
+
+    TRY(OR_ELSE(DB_ROW(call->db, SQL("SELECT 1 FROM set_key WHERE dataset = ?1 AND epoch = ?2", set,
+                                     VAL(node->epoch))),
+                CONFLICT, "the keys were changed while %s was being stored: store it again",
+                call->object));
+    uint64_t crated;
+    uint64_t away;
+    TRY(DB_ROW(
+        call->db,
+        SQL("SELECT count(*), count(*) FILTER (WHERE length(segment) = 0) FROM extent"
+            " CROSS JOIN run ON run.id = extent.run WHERE version = ?1 AND length(crate) > 0",
+            VAL(node->entry.version)),
+        INTO(crated), INTO(away)));
+    return crated == 0
+               ? OK
+               : db_run(call->db,
+                        SQL("INSERT INTO shelf VALUES (?1, ?2, ?3, 0, ?4, 0, 0, x'')",
+                            VAL(node->entry.version), set, VAL((int)(away > 0)), VAL(call->now)));
+}
+
 status fixed_fill(struct commit *commit, const json_t *message, struct node *node,
                   struct digest *address)
 {
@@ -121,6 +146,7 @@ status fixed_fill(struct commit *commit, const json_t *message, struct node *nod
                           VAL_RAW(commit->lease.id), VAL_RAW(node->entry.object)),
                       INTO(node->entry.version))));
     TRY(take_chunks(commit, node, &outline));
+    TRY(follow_borrowed(commit, node));
     TRY(outline_finish(&outline, &commit->lease.set.id, address));
     TRY(MESSAGE_GET(message, {"descriptor", INTO(descriptor)}));
     TRY(check_descriptor(commit, buffer_span(&descriptor), node, address));
@@ -154,7 +180,7 @@ status fixed_meet(struct commit *commit, const struct node *old, const struct no
                        call->object);
     call_detail(call, "stored already");
     if (alike > 0)
-        return db_run(call->db, SQL("INSERT INTO retired (version) VALUES (?1)", second));
+        return db_run(call->db, SQL(RETIRE_NAMELESS " FROM content WHERE version = ?1", second));
     if (count > TWINS_MAX)
         return fail(CONFLICT, "%s has been stored %d times over by writers who could not read it",
                     call->object, TWINS_MAX);

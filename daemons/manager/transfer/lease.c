@@ -163,9 +163,7 @@ status lease_end(struct call *call, const struct id *id)
     TRY(db_exists(call->db, SQL("SELECT 1 FROM booking WHERE lease = ?1", VAL_RAW(*id)), &booked));
     if (booked)
         TRY(revocation_add(call, id));
-    TRY(db_run(call->db,
-               SQL("INSERT INTO retired (version) SELECT version FROM draft WHERE lease = ?1",
-                   VAL_RAW(*id))));
+    TRY(db_run(call->db, SQL(RETIRE_NAMELESS " FROM draft WHERE lease = ?1", VAL_RAW(*id))));
     TRY(if_any(DB_ROW(call->db,
                       SQL("DELETE FROM lease WHERE id = ?1 RETURNING writes", VAL_RAW(*id)),
                       INTO(writes))));

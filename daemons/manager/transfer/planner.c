@@ -236,11 +236,18 @@ status planner_add(struct planner *planner, const struct node *node, struct view
 
     if (node)
         TRY(dataset_put_node(planner->call, &planner->lease.set, node, object));
-    if (planner->lease.set.fixed && view.from < view.to) {
-        TRY(add_proof(planner, object, &view));
-        view.around = false; /* the proof is as large as a whole plan anyway */
-    }
-    return add_extents(planner, object, view);
+    bool past_end = node && node->entry.size > 0 && view.from >= node->entry.size;
+    if (!planner->lease.set.fixed || (view.from >= view.to && !past_end))
+        return add_extents(planner, object, view);
+
+    json_auto_t *proof = json_object();
+    size_t before = planner->extent_count;
+    TRY(add_proof(planner, proof, &view));
+    view.around = false; /* the proof is as large as a whole plan anyway */
+    TRY(add_extents(planner, object, view));
+    /* Only extents count towards a full page, so what is still archived brings no proof. */
+    bool needed = past_end || planner->extent_count > before;
+    return !needed || json_object_update(object, proof) == 0 ? OK : fail_memory();
 }
 
 status planner_put_keys(struct planner *planner)

@@ -111,8 +111,7 @@ static status forget_version(struct call *call, uint64_t version)
     TRY(db_run(db, SQL("DELETE FROM tag WHERE version = ?1", VAL(version))));
     TRY(db_run(db, SQL("DELETE FROM shelf WHERE version = ?1", VAL(version))));
     TRY(db_run(db, SQL("DELETE FROM content WHERE version = ?1", VAL(version))));
-    TRY(db_run(db, SQL("INSERT INTO retired (version) SELECT version FROM content WHERE named = ?1",
-                       VAL(version))));
+    TRY(db_run(db, SQL(RETIRE_NAMELESS " FROM content WHERE named = ?1", VAL(version))));
     return db_run(db, SQL("DELETE FROM retired WHERE version = ?1", VAL(version)));
 }
 

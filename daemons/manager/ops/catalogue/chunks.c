@@ -12,7 +12,7 @@ struct finder {
     struct call *call;
     struct lease lease;
     struct access access;
-    /* Where the next chunk most likely lies: right after the one before. */
+    /* Where the next chunk most likely lies: after the one before. Only there is one staged. */
     uint64_t version, start;
     char path[PATH_SIZE];
 };
@@ -48,7 +48,7 @@ static status find_chunk(struct finder *finder, const json_t *message, json_t *a
     TRY(db_exists(
         finder->call->db,
         SQL("SELECT 1 FROM extent JOIN run ON run.id = extent.run WHERE version = ?1 AND died = 0"
-            " AND extent.start = ?2 AND leaf = ?3 AND length(segment) > 0",
+            " AND extent.start = ?2 AND leaf = ?3",
             VAL(finder->version), VAL(finder->start), VAL_RAW(leaf)),
         &found));
     if (!found)

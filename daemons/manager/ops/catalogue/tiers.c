@@ -36,8 +36,10 @@ static status tree_requested(struct call *call, struct dataset *set, struct acce
     TRY(MESSAGE_GET(call->request, {"archived", INTO(*archived)}));
     call->action = *archived ? "archive" : "stage";
     TRY(access_open(access, call, set));
-    TRY(access_require(access, *archived ? RIGHT_READ | RIGHT_WRITE : RIGHT_READ, path));
-    return dataset_find(call, set, path, top);
+    unsigned rights = *archived ? RIGHT_READ | RIGHT_WRITE : RIGHT_READ;
+    TRY(access_require(access, rights, path));
+    TRY(dataset_find(call, set, path, top));
+    return access_require_below(access, rights, path);
 }
 
 status op_tier_set(struct call *call)
@@ -48,7 +50,6 @@ status op_tier_set(struct call *call)
     bool archived;
 
     TRY(tree_requested(call, &set, &access, &top, &archived));
-    TRY(access_require_below(&access, archived ? RIGHT_READ | RIGHT_WRITE : RIGHT_READ, top.path));
     if (archived)
         TRY(archive_admits(call, &set));
     return wish_for_tree(call, &set, &top, archived ? WISH_EVICT : WISH_STAGE);

@@ -126,7 +126,7 @@ static status put_in_place(struct commit *commit, const json_t *message, struct 
 
 /*
  * With "replaces", the object is a copy of that one at that revision. It is dropped if the original
- * is gone or has changed, or if a handle would go on with the original.
+ * is gone, has changed or is retained, or if a handle would go on with the original.
  */
 static status is_wanted(struct commit *commit, const json_t *message, const struct node *node,
                         bool *wanted)
@@ -148,7 +148,9 @@ static status is_wanted(struct commit *commit, const json_t *message, const stru
                   &open));
     *wanted =
         SAME(old.entry.object, replaces) && old.entry.revision == node->entry.revision && !open;
-    return OK;
+    status released = retention_check(commit->call, &commit->lease.set, &old);
+    *wanted &= released == OK;
+    return released == CONFLICT ? OK : released;
 }
 
 /* A write may lengthen what it has committed. The bytes that are there stay as they are. */

@@ -58,7 +58,8 @@ static status put_health(struct call *call, const struct node *node)
     return MESSAGE_PUT(call->reply, {"health", VAL(words[worst])});
 }
 
-static status put_notes(struct call *call, const struct dataset *set, const struct node *node)
+static status put_notes(struct call *call, const struct dataset *set, const struct node *node,
+                        bool reads)
 {
     AUTO(buffer_free) struct buffer descriptor = {0};
     struct value version = VAL(node->entry.version);
@@ -69,8 +70,10 @@ static status put_notes(struct call *call, const struct dataset *set, const stru
     TRY(tags_load(call->db, node->entry.version, &tags));
     TRY(tags_put(call->reply, &tags));
     TRY(holds_list(call, set, node->path, message_array(call->reply, "holds")));
-    TRY(if_any(DB_ROW(call->db, SQL("SELECT descriptor FROM content WHERE version = ?1", version),
-                      INTO(descriptor))));
+    if (reads)
+        TRY(if_any(DB_ROW(call->db,
+                          SQL("SELECT descriptor FROM content WHERE version = ?1", version),
+                          INTO(descriptor))));
     TRY(if_any(DB_ROW(
         call->db, SQL("SELECT away, wish > 1 AND code = 0 FROM shelf WHERE version = ?1", version),
         INTO(archived), INTO(moving))));
@@ -91,20 +94,22 @@ status op_name_stat(struct call *call)
     TRY(dataset_requested_path(call, &set, path));
     TRY(access_open(&access, call, &set));
     /* A reader would learn all of this by reading. */
-    TRY(access_allows(&access, RIGHT_READ, path) ? dataset_find(call, &set, path, &node)
-                                                 : access_find_listed(&access, path, &node));
-    TRY(dataset_put_node(call, &set, &node, call->reply));
+    bool reads = access_allows(&access, RIGHT_READ, path);
+    TRY(reads ? dataset_find(call, &set, path, &node) : access_find_listed(&access, path, &node));
+    /* With an address, one who may only write could test guesses. */
+    TRY(reads ? dataset_put_node(call, &set, &node, call->reply)
+              : entry_put(call->reply, node.path, &node.entry));
     if (json_is_true(json_object_get(call->request, "brief")))
         return OK;
     TRY(put_whereabouts(call, &set, &node));
     TRY(put_health(call, &node));
     bool has_card = false;
-    if (access_allows(&access, RIGHT_READ, path))
+    if (reads)
         TRY(db_exists(call->db,
                       SQL("SELECT 1 FROM card WHERE version = ?1", VAL(node.entry.version)),
                       &has_card));
     TRY(MESSAGE_PUT(call->reply, {"has_card", VAL(has_card)}));
-    return put_notes(call, &set, &node);
+    return put_notes(call, &set, &node, reads);
 }
 
 status op_name_list(struct call *call)
