@@ -215,7 +215,7 @@ case_fixed() {
     target fixed '>=' 0.5 plain
 
     set=$(new_set parity:4+2 --fixed) empty=$(stored_bytes)
-    { head -c 5000 archive.tar && openssl rand $KiB && tail -c +5001 archive.tar; } >edited.tar
+    { head -c 5000 archive.tar && openssl rand 1024 && tail -c +5001 archive.tar; } >edited.tar
     sheaf put archive.tar "$set/first" && first=$(stored_bytes)
     sheaf put archive.tar "$set/second" && second=$(stored_bytes)
     sheaf put edited.tar "$set/edited" && edited=$(stored_bytes)

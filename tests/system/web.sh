@@ -96,7 +96,7 @@ test_downloads_are_attachments_and_keep_to_their_ranges() {
     web_start
     answers 200 "${web}list?name=$here"
     equal "$(jq -r '.entries[0].shown' body)" "$here/"'a"\x0d\x0a\xff.html'
-    url=${web}download?name=$(jq -r '.entries[0].key' body)
+    url="${web}download?name=$(jq -r '.entries[0].key' body)"
 
     answers 200 "$url"
     cmp body data

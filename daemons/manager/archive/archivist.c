@@ -35,8 +35,7 @@ struct archivist {
 
 #define FIRST_RUN(column, condition, range)                                                    \
     "SELECT " column ", extent.start FROM extent CROSS JOIN run ON run.id = extent.run WHERE " \
-                     "version = ?1 AND " range " AND " condition                               \
-    " ORDER BY died, extent.start LIMIT 1"
+    "version = ?1 AND " range " AND " condition " ORDER BY died, extent.start LIMIT 1"
 #define FURTHER "died = 0 AND extent.start >= ?2"
 #define FIND_RUN(archivist, db, column, condition, anywhere)                       \
     find_run(archivist, db,                                                        \
