@@ -12,6 +12,7 @@ bin_sheaf_web_SOURCES = \
 	daemons/web/main.c \
 	daemons/web/media.c \
 	daemons/web/object.c \
+	daemons/web/picture.c daemons/web/picture.h \
 	daemons/web/rights.c \
 	daemons/web/routes.c daemons/web/routes.h \
 	daemons/web/server.c daemons/web/server.h \

@@ -4,6 +4,7 @@
 #include "common/system/clock.h"
 #include "common/system/log.h"
 
+#include <event2/buffer.h>
 #include <event2/bufferevent.h>
 #include <event2/http.h>
 #include <event2/listener.h>
@@ -29,6 +30,14 @@ static void on_resume(evutil_socket_t fd, short what, void *argument)
         log_event("no longer accepting connections: %s", error_text());
 }
 
+/* None of evhttp's limits covers a chunk's first line, and at a watermark libevent would spin. */
+static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *change, void *stream)
+{
+    (void)change;
+    if (evbuffer_get_length(input) > (size_t)2 * HEADERS_MAX)
+        shutdown(bufferevent_getfd(stream), SHUT_RDWR);
+}
+
 static struct bufferevent *on_arrival(struct event_base *base, void *argument)
 {
     struct lobby *lobby = argument;
@@ -41,7 +50,8 @@ static struct bufferevent *on_arrival(struct event_base *base, void *argument)
     *seat = bufferevent_socket_new(base, -1, BEV_OPT_CLOSE_ON_FREE);
     if (*seat) {
         bufferevent_incref(*seat);
-        bufferevent_setwatermark(*seat, EV_READ, 0, 2 * HEADERS_MAX);
+        if (!evbuffer_add_cb(bufferevent_get_input(*seat), on_input, *seat))
+            bufferevent_setwatermark(*seat, EV_READ, 0, (size_t)2 * HEADERS_MAX);
     }
     return *seat;
 }

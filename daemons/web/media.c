@@ -1,5 +1,6 @@
 /* Tiles and frames. Nothing is decoded here: the page draws them. */
 #include "common/base/text.h"
+#include "daemons/web/picture.h"
 #include "daemons/web/routes.h"
 #include "daemons/web/viewers.h"
 #include "libclient/blocks/tiles.h"
@@ -96,10 +97,8 @@ static status choose_frame(const struct exchange *exchange, const struct sheaf_b
 
 static const char *type_of_frame(struct span frame)
 {
-    const char *type = frame.length > 0 ? type_of(frame) : NULL;
-
-    return type && (strcmp(type, "image/jpeg") == 0 || strcmp(type, "image/png") == 0) ? type
-                                                                                       : BARE_BYTES;
+    const char *type = picture_type(frame, FRAME_PIXELS_MAX);
+    return type ? type : BARE_BYTES;
 }
 
 /* A frame can be large, so it keeps its viewer until it is sent: that bounds their number. */

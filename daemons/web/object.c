@@ -1,5 +1,6 @@
 /* One object's description and thumbnail, and the user's own name. */
 #include "daemons/web/describe.h"
+#include "daemons/web/picture.h"
 #include "daemons/web/routes.h"
 #include "libclient/catalogue/card.h"
 
@@ -30,7 +31,7 @@ static status put_keeping(json_t *reply, const struct sheaf_info *info)
 
 static bool has_thumbnail(const struct card *card)
 {
-    const char *type = card->thumbnail.length > 0 ? type_of(buffer_span(&card->thumbnail)) : NULL;
+    const char *type = picture_type(buffer_span(&card->thumbnail), THUMBNAIL_PIXELS_MAX);
 
     return type && strcmp(type, "image/jpeg") == 0;
 }

@@ -140,11 +140,28 @@ test_stalled_downloads_and_idle_connections_keep_nobody_else_waiting() {
     exec {socket}>&-
     eventually answers 206 "${web}download?name=$here/large" -r 0-0
 
+    # A line that never ends. The agent hangs up, with or without a reset.
+    exec {socket}<>"/dev/tcp/127.0.0.1/$port"
+    (printf 'POST / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n%0100000d' 0 >&"$socket") || true
+    timeout 20 cat <&"$socket" >/dev/null || equal $? 1
+
     for i in {1..200}; do
         exec {socket}<>"/dev/tcp/127.0.0.1/$port"
     done
     answers 200 "${web}object?name=$here/large"
     holds "$(awk '/^VmRSS/ { print $2 }' "/proc/$agent/status") < 500000"
+    web_stop
+}
+
+test_a_frame_that_declares_too_many_pixels_is_no_image() {
+    cp $images/iss.png huge.png
+    printf '\x7f' | dd of=huge.png bs=1 seek=17 conv=notrunc status=none
+    sheaf frames put $images/iss.png huge.png "$here/film"
+    web_start
+    answers 200 "${web}frame?name=$here/film&number=0"
+    header_has 'Content-Type: image/png'
+    answers 200 "${web}frame?name=$here/film&number=1"
+    header_has 'Content-Type: application/octet-stream'
     web_stop
 }
 
