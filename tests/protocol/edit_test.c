@@ -311,6 +311,20 @@ START_TEST(many_extents_are_cut_at_once)
 }
 END_TEST
 
+START_TEST(retention_reaches_the_handle_that_made_the_file)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    struct sheaf_file *file = edit(owner, "demo/files/retained", ANEW);
+
+    ck_ok(sheaf_pwrite(file, "kept", 4, 0));
+    ck_ok(sheaf_sync(file));
+    ck_shell("sheaf -q retain demo/files/retained 1h");
+    ck_fails_as(CONFLICT, "retained until", sheaf_truncate(file, 0));
+    sheaf_discard(file);
+    ck_ok(get_text(owner, "demo/files/retained", "kept"));
+}
+END_TEST
+
 START_TEST(changes_to_a_replaced_object_fail)
 {
     AUTO(session_end) struct sheaf *owner = session_of(NULL);
@@ -353,5 +367,5 @@ CLUSTER_MAIN("--disks 2", pending_changes_are_what_a_plain_array_would_hold,
              a_revoked_holder_loses_its_lease_though_it_polls,
              a_pin_elsewhere_is_no_way_past_the_queue,
              a_broken_lock_does_not_come_back_with_its_neighbour, many_extents_are_cut_at_once,
-             changes_to_a_replaced_object_fail,
+             retention_reaches_the_handle_that_made_the_file, changes_to_a_replaced_object_fail,
              a_manager_cannot_invent_changes_under_owner_held_keys)

@@ -97,6 +97,13 @@ test_a_false_claim_spoils_no_honest_write() {
     [[ ! -s shown ]]
     sheaf put data "$set/honest"
     reads honest sheaf
+
+    # A name whose first copy cannot be read gets a second one.
+    random_file data $((100 * KiB))
+    flip_bit "$(shards_made_by sheaf put data "$set/twice")" $((header + 5))
+    exits 7 sheaf get "$set/twice" - >shown
+    sheaf put data "$set/twice"
+    reads twice sheaf
 }
 
 # immovable OBJ: nothing removes or changes it, or what it lies in.
@@ -120,6 +127,14 @@ test_retention_binds_the_owner_and_can_only_be_lengthened() {
     exits 8 sheaf retain "$set" 1m
     sheaf retain "$set/d/kept" 2100-01-01T00:00:00Z
     [[ $(field retained_until stat "$set/d/kept") == 2100-01-01* ]]
+
+    set=$(new_set stripe)
+    sheaf put data "$set/kept"
+    sheaf put data "$set/loose"
+    sheaf retain "$set/kept" 1h
+    exits 8 sheaf keys rotate --reencrypt "$set"
+    reads kept sheaf
+    reads loose sheaf
 
     set=$(new_set stripe --retain 1s)
     sheaf put data "$set/brief"
