@@ -156,5 +156,7 @@ nbdkitplugin_LTLIBRARIES = nbdkit-sheaf-plugin.la
 nbdkit_sheaf_plugin_la_SOURCES = daemons/nbd/plugin.c
 nbdkit_sheaf_plugin_la_CPPFLAGS = $(AM_CPPFLAGS) $(NBDKIT_CFLAGS)
 nbdkit_sheaf_plugin_la_LIBADD = libagent.la
-nbdkit_sheaf_plugin_la_LDFLAGS = $(AM_LDFLAGS) -module -avoid-version -export-symbols-regex '^plugin_init$$'
+# It stays loaded, since the libraries that it starts keep state until the process ends.
+nbdkit_sheaf_plugin_la_LDFLAGS = $(AM_LDFLAGS) -module -avoid-version -Wl,-z,nodelete \
+	-export-symbols-regex '^plugin_init$$'
 endif

@@ -191,7 +191,8 @@ static status create_file(fuse_req_t request, struct inode *parent, const char *
         return entered;
     }
 
-    struct inode *inode = shared->inode = pointer_of(reply.ino);
+    struct inode *inode = pointer_of(reply.ino);
+    shared->inode = inode;
     inode_hold(&mount->inodes, inode);
     {
         LOCKED(&inode->lock);

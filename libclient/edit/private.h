@@ -44,11 +44,11 @@ struct editor {
     struct custody *custody;
     uint64_t cuts;
     bool orphan;
+    bool lost;           /* a pinned lease was broken */
     uint64_t generation; /* rises whenever its map may have changed */
 
     struct leased *held;
     size_t held_count;
-    bool lost;               /* a pinned lease was broken */
     int64_t confirmed_at;    /* when the manager was asked for `held` */
     int64_t contended_until; /* while others want it, leases are not widened much */
     unsigned doubts, dials;  /* the session's, then */
@@ -67,9 +67,9 @@ struct editor {
     uint64_t merged_to; /* how far that has come */
 
     /* The steward's, under its lock unless atomic. */
+    bool abandoned; /* closed, and kept only to be merged */
     atomic_bool called;
     _Atomic int64_t due;
-    bool abandoned; /* closed, and kept only to be merged */
     uint64_t version;
     TAILQ_ENTRY(editor) next;
 };

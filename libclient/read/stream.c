@@ -490,7 +490,8 @@ status stream_read(struct stream *stream, uint64_t offset, size_t expected, void
         }
         size_t skip = (size_t)(offset - stream->left_at);
         size_t taken = MIN(length - *got, stream->left.length - skip);
-        memcpy((uint8_t *)buffer + *got, stream->left.data + skip, taken);
+        if (stream->left.data)
+            memcpy((uint8_t *)buffer + *got, stream->left.data + skip, taken);
         offset += taken;
         *got += taken;
     }

@@ -75,6 +75,8 @@ struct sheaf_upload {
     size_t avoided_count;
     struct error refusal; /* of the latest server to fail */
     bool under_way;       /* a segment has been placed */
+    bool settling;        /* only full batches are committed now; the rest is the caller's word */
+    bool typed; /* the first bytes of the current object have been looked at, for its card */
 
     bool cut;       /* the next byte begins a run, */
     uint8_t lane;   /* in this lane: see struct piece */
@@ -84,7 +86,6 @@ struct sheaf_upload {
     int64_t clock_offset;    /* from clock_steady() to the manager's time */
     struct tags tags;
     struct card card; /* of the object that is being added, or the next */
-    bool typed;       /* its first bytes have been looked at */
 
     struct pending *current; /* being added */
     struct object_key key;
@@ -92,7 +93,6 @@ struct sheaf_upload {
     struct voucher voucher;
     STAILQ_HEAD(, pending) pending;
     size_t pending_count;
-    bool settling; /* only full batches are committed now; the rest is the caller's word */
     uint64_t commits;
     int64_t committed_at;
 
