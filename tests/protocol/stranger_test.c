@@ -9,7 +9,9 @@ enum { LOGIN_WITHIN = 10 * SECOND, LEEWAY = 10 * SECOND };
 /* The table is the manager's own, so this says which of its rows may be open to whom. */
 static const char for_strangers[] = " hello login heartbeat ";
 static const char for_grantees[] =
-    " ping set.list grant.revoke keys.get name.stat name.list name.move name.remove read.open"
+    " ping set.list grant.revoke keys.get name.stat name.list name.move name.remove name.make "
+    "name.find tag.set card.get tier.set tier.work chunk.find chunk.borrow edit.open edit.check "
+    "edit.map edit.commit range.take range.give range.poll lock.set read.open"
     " read.more write.begin segment.add segment.store segment.drop write.commit lease.renew"
     " lease.end write.keep rate.reserve damage.report ";
 static const char for_administrators[] =

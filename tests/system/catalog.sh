@@ -32,7 +32,7 @@ test_every_statement_compiles_in_sqlite() {
 test_every_statement_compiles_in_postgresql() {
     own_cluster --disks 1
     statements
-    sed -E "s/\?([0-9]+)/NULL/g; s/x''/''::bytea/g; s/ INDEXED BY \w+//; s/CROSS JOIN/JOIN/;
+    sed -E "s/\?([0-9]+)/NULL/g; s/x''/''::bytea/g; s/ INDEXED BY \w+//g; s/CROSS JOIN/JOIN/g;
             s/(~|\* |- )NULL/\1NULL::bigint/g; s/NULL (-|\*)/NULL::bigint \1/g; s/.*/EXPLAIN &;/" statements >script
     psql -Xq "$(jq -r .catalog "$cluster/manager/config.json")" -f script >/dev/null 2>errors
     never grep -A2 ERROR errors
