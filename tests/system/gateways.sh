@@ -30,10 +30,9 @@ serve_volume() {
     local plugin
     plugin=$(find "$SHEAF_BUILD" -name nbdkit-sheaf-plugin.so -print -quit)
     rm -f "$1" "$1.pid"
-    # nbdkit is not built with the sanitizer, whose library must then come first. It ends
-    # without freeing its connections, so leaks are left to the tests of the mount.
-    ASAN_OPTIONS=$ASAN_OPTIONS:detect_leaks=0 LD_PRELOAD=$(ldd "$plugin" | grep -o '/\S*/libasan\S*' || true) \
-        nbdkit --foreground --pidfile "$1.pid" -U "$1" "$plugin" object="$2" "${@:3}" 2>>"$1.log" &
+    # nbdkit is not built with the sanitizer, and hangs as it ends if that is preloaded.
+    [[ $(ldd "$plugin") != *libasan* ]] || skip 'nbdkit needs a plugin without sanitizers'
+    nbdkit --foreground --pidfile "$1.pid" -U "$1" "$plugin" object="$2" "${@:3}" 2>>"$1.log" &
     eventually test -s "$1.pid"
     # shellcheck disable=SC2034 # for the tests
     uri="nbd+unix:///?socket=$PWD/$1"

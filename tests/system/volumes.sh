@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Objects are changed in place, by sheaf and as volumes of real NBD clients.
+SHEAF_BUILD=${SHEAF_OPTIMISED:-${SHEAF_BUILD:-}} # see serve_volume
 
 # shellcheck source=tests/system/gateways.sh
 source "$(dirname "$0")/gateways.sh"
@@ -82,13 +83,18 @@ test_fio_verifies_its_random_writes_and_compaction_returns_their_space() {
     reads_back demo/files/v data
 }
 
+# A pause in the writes can start a merge early, and fewer than 256 later ones start no other.
+is_merged() {
+    (($(catalog 'SELECT count(*) FROM extent WHERE died = 0') < 600))
+}
+
 test_an_idle_client_merges_by_itself() {
     own_cluster --disks 2
     sheaf volume create demo/files/v 2MiB
     serve_volume s demo/files/v
-    fio --name=v --ioengine=nbd --uri="$uri" --size=2m --bs=4k --rw=randwrite --fsync=16 --output=fio.out
+    fio --name=v --ioengine=nbd --uri="$uri" --size=2m --bs=2k --rw=randwrite --fsync=32 --output=fio.out
     nbdcopy "$uri" data
-    eventually never catalog_has extent 'start > 0 AND died = 0'
+    eventually is_merged
     reads_back demo/files/v data
     end_volume s
 }
