@@ -30,7 +30,7 @@ serve_volume() {
     local plugin
     plugin=$(find "$SHEAF_BUILD" -name nbdkit-sheaf-plugin.so -print -quit)
     rm -f "$1" "$1.pid"
-    # nbdkit is not built with the sanitizer, and hangs as it ends if that is preloaded.
+    # nbdkit is not built with the sanitizer, and hangs if that is preloaded.
     [[ $(ldd "$plugin") != *libasan* ]] || skip 'nbdkit needs a plugin without sanitizers'
     nbdkit --foreground --pidfile "$1.pid" -U "$1" "$plugin" object="$2" "${@:3}" 2>>"$1.log" &
     eventually test -s "$1.pid"
