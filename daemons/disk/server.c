@@ -210,7 +210,7 @@ static status start(struct server *server, int signal_fd)
         return fail(FAILED, "cannot set up events: %m");
     TRY(timer_set(&server->ticking, SECOND));
     TRY(confine(server));
-    TRY(store_start(&server->store));
+    TRY(store_start_workers(&server->store));
     TRY(apply(server, &server->settings));
     metrics_tick(server);
     return monitor_start(server->monitor, disk_probes, server);

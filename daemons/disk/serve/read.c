@@ -31,8 +31,8 @@ void reads_forget(struct connection *connection)
 
 static status load(struct job *job)
 {
-    return shard_load(&job->connection->server->store, job->shard, job->request.offset,
-                      job->request.length);
+    return shard_prefetch(&job->connection->server->store, job->shard, job->request.offset,
+                          job->request.length);
 }
 
 static void on_open(struct job *job)

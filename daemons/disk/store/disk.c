@@ -181,7 +181,7 @@ void disk_submit(struct disk *disk, struct task *task)
     pthread_cond_signal(&disk->wake);
 }
 
-status store_start(struct store *store)
+status store_start_workers(struct store *store)
 {
     for (struct disk *disk = store->disks; disk < store->disks + store->count; disk++) {
         for (; disk->worker_count < DISK_WORKERS; disk->worker_count++)

@@ -48,7 +48,7 @@ MUST_USE status disk_verify(const char *path, const struct public_key *server);
 /* Leaves out, with a log line, a directory that is missing or unmarked, as long as one is left. */
 MUST_USE status store_open(struct store *store, const struct settings *settings,
                            const struct public_key *server);
-MUST_USE status store_start(struct store *store);
+MUST_USE status store_start_workers(struct store *store);
 /* Lets the workers finish what is queued. */
 void store_stop(struct store *store);
 void store_close(struct store *store);

@@ -117,7 +117,8 @@ bool shard_is_cached(const struct shard *shard, uint32_t offset, uint32_t length
            preadv2(shard->fd, &(struct iovec){&byte, 1}, 1, (off_t)last, RWF_NOWAIT) == 1;
 }
 
-status shard_load(struct store *store, const struct shard *shard, uint32_t offset, uint32_t length)
+status shard_prefetch(struct store *store, const struct shard *shard, uint32_t offset,
+                      uint32_t length)
 {
     off_t at = SHARD_HEADER_SIZE + (off_t)offset;
     off_t end = at + length;

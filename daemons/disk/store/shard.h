@@ -26,8 +26,8 @@ bool shard_has_twin(const struct store *store, const struct shard *shard);
 /* Whether these bytes of the lane can be sent without waiting for the disk. Does not wait. */
 bool shard_is_cached(const struct shard *shard, uint32_t offset, uint32_t length);
 /* Brings them into the page cache. */
-MUST_USE status shard_load(struct store *store, const struct shard *shard, uint32_t offset,
-                           uint32_t length);
+MUST_USE status shard_prefetch(struct store *store, const struct shard *shard, uint32_t offset,
+                               uint32_t length);
 
 /* Durable once shard_sync_removals() has followed. `*freed` is 0 if there was no such shard. */
 MUST_USE status shard_remove(struct store *store, const struct shard_key *key,
