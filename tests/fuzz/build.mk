@@ -1,0 +1,21 @@
+# Every fuzz target links into two programs: replay for "make check", libfuzzer for tests/fuzz/run.
+
+fuzz_sources = \
+	tests/fuzz/driver.h \
+	tests/fuzz/fuzz.c tests/fuzz/fuzz.h
+fuzz_libs =
+include tests/fuzz/protocols.mk
+FUZZ_LIBS = $(fuzz_libs) libmanager.la libdisk.la libadmin.la libclient.la $(DAEMON_LIBS)
+
+check_PROGRAMS += tests/fuzz/replay
+TESTS += tests/fuzz/replay
+tests_fuzz_replay_SOURCES = tests/fuzz/replay.c $(fuzz_sources)
+tests_fuzz_replay_LDADD = $(FUZZ_LIBS)
+
+EXTRA_PROGRAMS = tests/fuzz/libfuzzer
+tests_fuzz_libfuzzer_SOURCES = tests/fuzz/libfuzzer.c $(fuzz_sources)
+tests_fuzz_libfuzzer_LDADD = $(FUZZ_LIBS)
+tests_fuzz_libfuzzer_LDFLAGS = $(AM_LDFLAGS) -Xcompiler -fsanitize=fuzzer
+
+EXTRA_DIST += tests/fuzz/run tests/fuzz/findings
+CLEANFILES += tests/fuzz/libfuzzer$(EXEEXT) tests/fuzz/*.failed
