@@ -187,7 +187,18 @@ static bool is_zone_name(const char *name)
     return *name >= 'A' && *name <= 'Z' && strlen(name) < ZONE_NAME_SIZE;
 }
 
-static status load_zone(struct zone *zone, const char *name)
+status zone_parse(struct span bytes, struct zone **zone)
+{
+    AUTO(zones_free) struct zone *made = calloc(1, sizeof *made);
+
+    if (!made)
+        return fail_memory();
+    TRY(read_zone(made, bytes));
+    *zone = TAKE(made);
+    return OK;
+}
+
+static status load_zone(struct zone **zone, const char *name)
 {
     AUTO(buffer_free) struct buffer bytes = {0};
     char path[sizeof ZONE_DIRECTORY + ZONE_NAME_SIZE];
@@ -202,10 +213,10 @@ static status load_zone(struct zone *zone, const char *name)
                     " such as Europe/Berlin",
                     name);
     if (result == OK)
-        result = read_zone(zone, buffer_span(&bytes));
+        result = zone_parse(buffer_span(&bytes), zone);
     if (result != OK)
         return fail(result, "cannot use the time zone \"%s\": %s", name, error_text());
-    TEXT_COPY(zone->name, name);
+    TEXT_COPY((*zone)->name, name);
     return OK;
 }
 
@@ -218,12 +229,10 @@ status zone_get(struct zone **loaded, const char *name, const struct zone **zone
         if (strcmp((*zone)->name, name) == 0)
             return OK;
 
-    AUTO(zones_free) struct zone *fresh = calloc(1, sizeof *fresh);
-    if (!fresh)
-        return fail_memory();
-    TRY(load_zone(fresh, name));
+    struct zone *fresh = NULL;
+    TRY(load_zone(&fresh, name));
     fresh->next = *loaded;
-    *zone = *loaded = TAKE(fresh);
+    *zone = *loaded = fresh;
     return OK;
 }
 

@@ -11,6 +11,8 @@ struct zone;
 
 /* Finds a zone such as "Europe/Berlin" in the list `*loaded`, which starts as NULL, or adds it. */
 MUST_USE status zone_get(struct zone **loaded, const char *name, const struct zone **zone);
+/* A TZif file, as a list of one zone that has no name. */
+MUST_USE status zone_parse(struct span bytes, struct zone **zone);
 void zones_free(struct zone **loaded);
 
 const char *zone_name(const struct zone *zone);

@@ -5,10 +5,10 @@
 
 static status initialise(const char *config_path)
 {
-    AUTO(settings_free) struct settings settings = {0};
+    AUTO(disk_settings_free) struct settings settings = {0};
     AUTO(identity_free) struct identity *identity = NULL;
 
-    TRY(settings_load(config_path, &settings));
+    TRY(disk_settings_load(config_path, &settings));
     status loaded = identity_load(settings.key, NULL, &identity);
     if (loaded == NOT_FOUND) {
         TRY(identity_generate(&identity));
@@ -22,11 +22,11 @@ static status initialise(const char *config_path)
 
 static status check(const char *config_path)
 {
-    AUTO(settings_free) struct settings settings = {0};
+    AUTO(disk_settings_free) struct settings settings = {0};
     AUTO(identity_free) struct identity *identity = NULL;
     AUTO(agreement_free) struct agreement *agreement = NULL;
 
-    TRY(settings_load(config_path, &settings));
+    TRY(disk_settings_load(config_path, &settings));
     TRY(agreement_load(settings.agreement, &agreement));
     TRY(identity_load(settings.key, NULL, &identity));
     for (size_t i = 0; i < settings.data_count; i++)

@@ -109,8 +109,8 @@ static status apply(struct server *server, const struct settings *settings)
 
 static void reload(struct server *server)
 {
-    AUTO(settings_free) struct settings settings = {0};
-    if (settings_load(server->config_path, &settings) == OK && apply(server, &settings) == OK)
+    AUTO(disk_settings_free) struct settings settings = {0};
+    if (disk_settings_load(server->config_path, &settings) == OK && apply(server, &settings) == OK)
         log_event("reloaded the agreement and the list of managers");
     else
         log_event("keeping the old config and agreement: %s", error_text());
@@ -184,7 +184,7 @@ static status confine(const struct server *server)
 
 static status start(struct server *server, int signal_fd)
 {
-    TRY(settings_load(server->config_path, &server->settings));
+    TRY(disk_settings_load(server->config_path, &server->settings));
     TRY(identity_load(server->settings.key, NULL, &server->identity));
     TRY(endpoint_new(server->identity, (struct span){0}, &server->endpoint));
     TRY(store_open(&server->store, &server->settings, identity_public(server->identity)));
@@ -250,7 +250,7 @@ static void stop(struct server *server)
     agreement_free(&server->agreement);
     endpoint_free(&server->endpoint);
     identity_free(&server->identity);
-    settings_free(&server->settings);
+    disk_settings_free(&server->settings);
 }
 
 status server_run(const char *config_path)

@@ -34,7 +34,7 @@ static status check_managers(const struct config *file, const struct settings *s
     return OK;
 }
 
-status settings_load(const char *path, struct settings *settings)
+status disk_settings_load(const char *path, struct settings *settings)
 {
     AUTO(config_free) struct config file = {0};
     uint8_t version;
@@ -63,7 +63,7 @@ status settings_load(const char *path, struct settings *settings)
     return OK;
 }
 
-void settings_free(struct settings *settings)
+void disk_settings_free(struct settings *settings)
 {
     free(TAKE(settings->data));
     free(TAKE(settings->managers));

@@ -25,5 +25,5 @@ struct settings {
 };
 
 /* `settings` starts as {0}, and is freed after a failure too. */
-MUST_USE status settings_load(const char *path, struct settings *settings);
-void settings_free(struct settings *settings);
+MUST_USE status disk_settings_load(const char *path, struct settings *settings);
+void disk_settings_free(struct settings *settings);

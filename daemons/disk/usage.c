@@ -49,12 +49,12 @@ static status print_manager(struct store *store, const struct public_key *manage
 
 status usage_print(const char *config_path, bool json)
 {
-    AUTO(settings_free) struct settings settings = {0};
+    AUTO(disk_settings_free) struct settings settings = {0};
     AUTO(agreement_free) struct agreement *agreement = NULL;
     AUTO(identity_free) struct identity *identity = NULL;
     AUTO(store_close) struct store store = {.look_only = true};
 
-    TRY(settings_load(config_path, &settings));
+    TRY(disk_settings_load(config_path, &settings));
     TRY(agreement_load(settings.agreement, &agreement));
     TRY(identity_load(settings.key, NULL, &identity));
     TRY(store_open(&store, &settings, identity_public(identity)));

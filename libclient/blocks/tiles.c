@@ -40,8 +40,9 @@ static status number_tile(void *argument, uint32_t column, uint32_t row)
     return OK;
 }
 
-static status number_tiles(struct sheaf_tiles *tiles)
+status tiles_lay_out(struct sheaf_tiles *tiles)
 {
+    TRY(take_description(tiles));
     tiles->by_number = calloc(tiles->blocks->count + 1, sizeof *tiles->by_number);
     for (; tiles->level_count < sheaf_image_levels(&tiles->image); tiles->level_count++) {
         struct sheaf_region whole = sheaf_image_level(&tiles->image, tiles->level_count);
@@ -63,9 +64,7 @@ int sheaf_tiles_open(struct sheaf *session, const char *name, struct sheaf_tiles
     if (!made)
         return fail_memory();
     TRY(sheaf_blocks_open(session, name, &made->blocks));
-    status result = take_description(made);
-    if (result == OK)
-        result = number_tiles(made);
+    status result = tiles_lay_out(made);
     if (result != OK)
         return fail(result, "cannot open %s: %s", name, error_text());
     *tiles = TAKE(made);

@@ -23,6 +23,8 @@ struct sheaf_tiles {
     uint32_t count;
 };
 
+/* Fills in the rest from `blocks`, and checks that they are the tiles which they describe. */
+MUST_USE status tiles_lay_out(struct sheaf_tiles *tiles);
 /* For AUTO. */
 void tiles_close(struct sheaf_tiles **tiles);
 

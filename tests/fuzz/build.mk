@@ -1,8 +1,20 @@
 # Every fuzz target links into two programs: replay for "make check", libfuzzer for tests/fuzz/run.
 
 fuzz_sources = \
+	admin/lab/export.c admin/lab/log.c admin/lab/model.c admin/lab/simulate.c \
+	admin/lab/story.c admin/lab/summary.c \
+	tests/fuzz/configs.c \
+	tests/fuzz/credentials.c \
 	tests/fuzz/driver.h \
-	tests/fuzz/fuzz.c tests/fuzz/fuzz.h
+	tests/fuzz/fuzz.c tests/fuzz/fuzz.h \
+	tests/fuzz/inputs.c tests/fuzz/inputs.h \
+	tests/fuzz/journal.c \
+	tests/fuzz/lab.c \
+	tests/fuzz/manager_config.c tests/fuzz/manager_config.h \
+	tests/fuzz/objects.c \
+	tests/fuzz/policies.c \
+	tests/fuzz/shards.c \
+	tests/fuzz/statements.c
 fuzz_libs =
 include tests/fuzz/protocols.mk
 FUZZ_LIBS = $(fuzz_libs) libmanager.la libdisk.la libadmin.la libclient.la $(DAEMON_LIBS)

@@ -53,9 +53,9 @@ static void list(const struct journal *journal, const struct disk *disk, struct 
     DIR *directory = disk->vanished ? NULL : opendir(path_in(journal, disk, "").text);
 
     for (const struct dirent *entry; directory && (entry = readdir(directory));) {
-        char *end;
-        uint64_t number = strtoull(entry->d_name, &end, 16);
-        bool is_chapter = end == entry->d_name + NAME_DIGITS && *end == '\0';
+        uint64_t number = strtoull(entry->d_name, NULL, 16);
+        bool is_chapter = strspn(entry->d_name, "0123456789abcdef") == NAME_DIGITS &&
+                          entry->d_name[NAME_DIGITS] == '\0';
         bool is_unfinished = strncmp(entry->d_name, ".sheaf-", 7) == 0;
         struct stat info;
 

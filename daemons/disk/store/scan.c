@@ -45,18 +45,19 @@ static status next_name(DIR *directory, const char **name)
     return entry || errno == 0 ? OK : fail(DAMAGED, "cannot list a directory: %m");
 }
 
-static bool parse_file_name(const char *file, struct shard_name *name)
+/* Only as shard_path() spells it: a file of any other name could be neither read nor removed. */
+static bool parse_file_name(const char *file, struct shard_key *key)
 {
+    struct shard_name *name = &key->name;
     struct id_text segment;
-    char *end;
 
     TEXT_COPY(segment.text, file);
     const char *dot = file + strlen(segment.text);
     if (*dot != '.' || hex_decode(segment.text, &name->segment, sizeof name->segment) != OK)
         return false;
-    unsigned long lane = strtoul(dot + 1, &end, 10);
+    unsigned long lane = strtoul(dot + 1, NULL, 10);
     name->lane = (uint8_t)lane;
-    return end > dot + 1 && *end == '\0' && lane < LANES_MAX;
+    return lane < LANES_MAX && strcmp(strrchr(shard_path(key).text, '/') + 1, file) == 0;
 }
 
 static void discard_draft(const struct scan *scan, const char *name)
@@ -81,7 +82,7 @@ static status scan_tenant(int parent, struct scan *scan)
             break;
         if (scan->at_start && strstr(name, DRAFT_SUFFIX))
             discard_draft(scan, name);
-        else if (parse_file_name(name, &key->name) &&
+        else if (parse_file_name(name, key) &&
                  fstatat(dirfd(directory), name, &info, AT_SYMLINK_NOFOLLOW) == 0)
             TRY(scan->visit(scan->context, key, (uint64_t)info.st_size));
     }
