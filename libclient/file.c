@@ -37,7 +37,7 @@ int sheaf_open(struct sheaf *session, const char *name, enum sheaf_open_mode mod
 {
     *file = NULL;
     if (mode != SHEAF_READ && mode != SHEAF_REPLACE)
-        return fail(INVALID, "sheaf_open() does not take that mode");
+        return fail(INVALID, "sheaf_open() takes SHEAF_READ or SHEAF_REPLACE");
     AUTO(discard) struct sheaf_file *made = calloc(1, sizeof *made);
     if (!made)
         return fail_memory();

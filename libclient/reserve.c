@@ -11,6 +11,8 @@ int sheaf_reserve(struct sheaf *session, const char *text, enum sheaf_open_mode 
     bool writes = mode != SHEAF_READ;
 
     *reservation = NULL;
+    if (mode != SHEAF_READ && mode != SHEAF_REPLACE)
+        return fail(INVALID, "sheaf_reserve() takes SHEAF_READ or SHEAF_REPLACE");
     TRY(object_name_parse_in_set(text, &name));
     TRY(request_about(&name, &request));
     TRY(MESSAGE_PUT(request, {"writes", VAL(writes)}, {"rate", VAL(bytes_per_second)}));

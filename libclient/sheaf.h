@@ -167,9 +167,10 @@ void sheaf_watch_staging(struct sheaf *session, sheaf_notice *notice, void *cont
 
 struct sheaf_file;
 
+/* No flag of sheaf_edit() is a mode, so that SHEAF_READS in place of SHEAF_READ is refused. */
 enum sheaf_open_mode {
-    SHEAF_READ,   /* the version that exists now, whatever happens to the name later */
-    SHEAF_REPLACE /* a new version, written from start to end; sheaf_close() puts it in place */
+    SHEAF_READ = 0,        /* the version that exists now, whatever happens to the name later */
+    SHEAF_REPLACE = 0x4000 /* a new one, written from start to end, and put in place on closing */
 };
 
 SHEAF_CHECKED int sheaf_open(struct sheaf *session, const char *name, enum sheaf_open_mode mode,

@@ -4,6 +4,8 @@
 #include "admin/cli/interrupt.h"
 #include "admin/cli/output.h"
 #include "admin/login/passphrase.h"
+#include "common/base/text.h"
+#include "common/format/name.h"
 #include "libclient/control.h"
 #include "security/login/x509.h"
 
@@ -69,10 +71,15 @@ status command_describe_login(const struct command *command, json_t *options)
     return text ? MESSAGE_PUT(options, {"passphrase", VAL_PATH(text)}) : OK;
 }
 
+/* An object is staged in parts, and a read may wait for each. */
 static void on_staging(void *unused, const char *name)
 {
+    static _Thread_local char latest[OBJECT_NAME_SIZE];
+
     (void)unused;
-    remark("%s is archived: waiting while it is staged", name);
+    if (strcmp(name, latest) != 0)
+        remark("%s is archived: waiting while it is staged", name);
+    TEXT_COPY(latest, name);
 }
 
 static status connect_with(const struct command *command, struct sheaf **session)

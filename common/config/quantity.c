@@ -286,7 +286,7 @@ static const struct period *take_period(const char **at)
 
 status duration_parse(const char *text, int64_t *milliseconds)
 {
-    static const char kind[] = "duration: write it like 90s, 10m, 12h or 7d";
+    static const char kind[] = "duration: write it like 90s, 10m, 12h or 7d, and years in days";
     const char *at = skip_blanks(text);
     uint64_t sum = 0;
 

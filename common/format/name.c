@@ -66,6 +66,8 @@ static status take_name(const char **text, const char *kind, char out[NAME_SIZE]
 status object_name_parse(const char *text, struct object_name *name)
 {
     name->tenant[0] = name->set[0] = name->path[0] = '\0';
+    if (*text == '/')
+        return fail(INVALID, "\"%.80s\" starts with a slash: write TENANT/SET/PATH", text);
     if (*text)
         TRY(take_name(&text, "tenant", name->tenant));
     if (*text)

@@ -109,6 +109,22 @@ START_TEST(a_discarded_file_leaves_the_old_version)
 }
 END_TEST
 
+START_TEST(flags_and_modes_are_not_taken_for_each_other)
+{
+    enum { FLAGS_END = 2 * SHEAF_EXCLUSIVE };
+    AUTO(session_end) struct sheaf *session = session_of(NULL);
+    struct sheaf_reservation *reservation;
+    struct sheaf_file *file;
+
+    for (unsigned flags = 1; flags < FLAGS_END; flags++) {
+        ck_fails(INVALID, sheaf_open(session, "demo/files/mistaken", flags, &file));
+        ck_fails(INVALID, sheaf_reserve(session, "demo/files/mistaken", flags, MIB, &reservation));
+    }
+    ck_fails(INVALID, sheaf_edit(session, "demo/files/mistaken", SHEAF_READ, 0, &file));
+    ck_fails(INVALID, sheaf_edit(session, "demo/files/mistaken", SHEAF_REPLACE, 0, &file));
+}
+END_TEST
+
 struct sharer {
     struct sheaf *session;
     pthread_t thread;
@@ -145,4 +161,5 @@ END_TEST
 
 CLUSTER_MAIN("", any_range_reads_back_in_any_order,
              an_object_of_more_segments_than_a_plan_holds_keeps_its_version,
-             a_discarded_file_leaves_the_old_version, threads_can_share_a_session)
+             a_discarded_file_leaves_the_old_version, flags_and_modes_are_not_taken_for_each_other,
+             threads_can_share_a_session)

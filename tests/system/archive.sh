@@ -111,6 +111,15 @@ test_a_failing_full_or_lying_archive_leaves_the_online_copy() {
     eventually no_crates
 }
 
+test_a_read_says_once_that_it_waits_for_an_object_of_several_parts() {
+    own_cluster --disks 1 --archive-dir "$PWD/shelf"
+    seq 1000 | sheaf put - demo/files/a
+    printf XX | sheaf put --offset 2 - demo/files/a
+    sheaf archive demo/files/a
+    exits 0 sheaf get demo/files/a copy
+    equal "$(grep -c 'is archived' "$work/said")" 1
+}
+
 test_a_damaged_copy_is_exit_7_until_it_is_mended() {
     local crate
     with_tree

@@ -18,8 +18,9 @@ static status choose_layout(struct call *call, struct layout *layout)
     TRY(layout_parse(*text ? text : sturdiest, layout));
     if (layout_width(*layout) > domains)
         return fail(OVER_LIMIT,
-                    "%s needs disk servers in %u failure domains, and the cluster has %u",
-                    layout_text(*layout).text, layout_width(*layout), domains);
+                    "%s needs disk servers in %u failure domain%s, and the cluster has %u",
+                    layout_text(*layout).text, layout_width(*layout),
+                    layout_width(*layout) == 1 ? "" : "s", domains);
     return OK;
 }
 

@@ -97,6 +97,8 @@ START_TEST(an_object_name_with_a_bad_part_is_refused_and_never_cut)
     ck_fails(INVALID, object_name_parse(letters(64), &name));
     ck_fails(INVALID, object_name_parse(letters(200), &name));
     ck_fails(INVALID, object_name_parse_in_set("t", &name));
+    ck_fails(INVALID, object_name_parse("/t/s/a", &name));
+    ck_assert_ptr_nonnull(strstr(error_text(), "\"/t/s/a\" starts with a slash"));
 }
 END_TEST
 
