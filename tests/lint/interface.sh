@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The header, the library, the help and the manual describe the same Sheaf.
+# The header, the library, the help, the manual and the protocol's page describe the same Sheaf.
 
 # shellcheck source=tests/harness.sh
 source "$(dirname "$0")/../harness.sh"
@@ -65,6 +65,32 @@ test_every_program_has_a_manual_page() {
     for program in "$SHEAF_BUILD"/bin/sheaf*; do
         [[ $program == *.o ]] || manual "${program##*/}.[18]" >/dev/null
     done
+}
+
+# The first column of the tables of docs/protocol.md that begin with "op".
+documented_operations() {
+    sed -n '/^| op |/,/^$/p' "$top/docs/protocol.md" | cut -d '|' -f 2
+}
+
+test_the_protocol_has_the_requests_of_the_manager() {
+    find "$top/daemons/manager" -name dispatch.c -exec grep -oP '^ +\{"\K[a-z.]+(?=", ROLE_)' {} + |
+        sort >served
+    [[ -s served ]] || fail "no operation was found in dispatch.c"
+    documented_operations | grep -oP '\x60\K[a-z.]+(?=\x60)' | sort | diff served -
+}
+
+test_the_protocol_has_the_messages_of_the_disk_server() {
+    find "$top/common" -name disk_message.h -exec sed -n '/^enum disk_op {/,/^}/p' {} + |
+        grep -oP '^ +DISK_\K[A-Z_]+' | awk '{ print NR ", " tolower($0) }' >served
+    [[ -s served ]] || fail "no message was found in disk_message.h"
+    documented_operations | grep -oP '\d+, [a-z_]+' | diff served -
+}
+
+test_the_protocol_names_every_field_that_the_manager_reads_or_writes() {
+    grep -rhoP '(\{|message_(array|list)\([^,]+, )"\K[a-z_]+(?="(, (INTO|VAL|\{SLOT|[A-Z_]+, &)|\)))' \
+        "$top/daemons/manager/ops" | sort -u >fields
+    [[ -s fields ]] || fail "no field was found"
+    grep -oP '[a-z_]+' "$top/docs/protocol.md" | sort -u | comm -23 fields - | diff /dev/null -
 }
 
 run_tests "$@"

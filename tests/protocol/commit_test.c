@@ -23,9 +23,12 @@ static status commit(struct sheaf_upload *as, struct sheaf_upload *blocks,
                      struct sheaf_upload *secret)
 {
     json_auto_t *objects = json_array();
+    json_t *object = message_append(objects);
 
-    ck_ok(
-        entry_put(message_append(objects), as->name.path, &STAILQ_FIRST(&blocks->pending)->entry));
+    ck_ok(entry_put(object, as->name.path, &STAILQ_FIRST(&blocks->pending)->entry));
+    /* libsheaf leaves these out, but another client need not. */
+    ck_ok(MESSAGE_PUT(object, {"grows", VAL((bool)false)}, {"sparse", VAL((bool)false)},
+                      {"exclusive", VAL((bool)false)}));
     return SESSION_ASK(as->session, "write.commit", NULL, {"lease", VAL_RAW(as->lease->id)},
                        {"number", VAL(1)}, {"secret", VAL(buffer_span(&secret->sealed_secret))},
                        {"objects", VAL(objects)});

@@ -229,6 +229,31 @@ START_TEST(a_commit_needs_its_lease_and_its_rights)
 }
 END_TEST
 
+START_TEST(only_a_commit_that_is_merging_keeps_the_card)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    AUTO(editor_discard) struct editor *own = NULL;
+    json_auto_t *none = json_array();
+
+    change(owner, "demo/files/carded", 0, "text");
+    ck_ok(editor_open(owner, "demo/files/carded", &(struct opening){READ_WRITE}, &own));
+    ck_ok(editor_lease(own, &(struct sheaf_range){0, OFFSET_END, 1}, 1, 0));
+    catalog_edit("INSERT INTO card SELECT version, object, x'', x'', x'' FROM entry"
+                 " WHERE path = CAST('carded' AS BLOB)");
+    for (int number = 1; number <= 2; number++) {
+        json_auto_t *reply = NULL;
+        bool merging = number == 1;
+
+        ck_ok(SESSION_ASK(owner, "edit.commit", NULL, {"lease", VAL_RAW(own->handle->id)},
+                          {"number", VAL(number)}, {"ranges", VAL(none)}, {"size", VAL(number)},
+                          {"merging", VAL(merging)}));
+        ck_ok(SESSION_ASK(owner, "name.stat", &reply, {"tenant", VAL("demo")},
+                          {"set", VAL("files")}, {"path", VAL_PATH("carded")}));
+        ck_assert_int_eq(json_is_true(json_object_get(reply, "has_card")), merging);
+    }
+}
+END_TEST
+
 /* The claims are aged in the catalog, to save the wait. */
 START_TEST(a_revoked_holder_loses_its_lease_though_it_polls)
 {
@@ -363,7 +388,7 @@ CLUSTER_MAIN("--disks 2", pending_changes_are_what_a_plain_array_would_hold,
              a_reader_keeps_the_revision_that_it_opened, a_group_is_leased_whole_or_not_at_all,
              ranks_write_their_parts_of_one_object_at_once,
              a_frozen_holder_loses_its_lease_and_cannot_commit,
-             a_commit_needs_its_lease_and_its_rights,
+             a_commit_needs_its_lease_and_its_rights, only_a_commit_that_is_merging_keeps_the_card,
              a_revoked_holder_loses_its_lease_though_it_polls,
              a_pin_elsewhere_is_no_way_past_the_queue,
              a_broken_lock_does_not_come_back_with_its_neighbour, many_extents_are_cut_at_once,

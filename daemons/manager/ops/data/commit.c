@@ -204,9 +204,11 @@ static status commit_object(struct commit *commit, const json_t *message, uint64
 {
     struct node node = {0};
     struct digest commitment;
+    bool grows = false;
     bool wanted;
 
     TRY(entry_get(message, node.path, &node.entry));
+    TRY(MESSAGE_GET(message, {"grows", INTO(grows), OPTIONAL}));
     if (!path_covers(commit->lease.path, node.path))
         return fail(DENIED, "%s is outside what this write began with", node.path);
     call_is_about(commit->call, &commit->lease.set, node.path);
@@ -220,7 +222,7 @@ static status commit_object(struct commit *commit, const json_t *message, uint64
     if (node.entry.type != ENTRY_DIRECTORY) {
         node.epoch = commit->lease.epoch;
         TRY(find_commitment(commit, message, &node, &commitment));
-        if (json_object_get(message, "grows"))
+        if (grows)
             return grow(commit, &node, commitment);
         TRY(fill(commit, message, &node, commitment));
     }

@@ -112,10 +112,11 @@ static status commit_to_name(struct call *call, struct handle *handle)
 {
     struct tree tree = dataset_tree(call, &handle->lease.set);
     struct node old = handle->node;
+    bool merging = false;
 
+    TRY(MESSAGE_GET(call->request, {"merging", INTO(merging), OPTIONAL}));
     TRY(apply(call, handle));
-    if (!json_object_get(call->request, "merging") &&
-        (handle->node.cuts > old.cuts || handle->node.entry.size != old.entry.size))
+    if (!merging && (handle->node.cuts > old.cuts || handle->node.entry.size != old.entry.size))
         TRY(reclaim_card(call, old.entry.version));
     if (handle->node.cuts > old.cuts)
         TRY(shelf_note_arrival(call, &handle->lease.set, old.entry.version));
