@@ -204,11 +204,18 @@ static void seed_records(void)
     }
 }
 
+/* The leak check does not look into guarded memory. */
+static void free_keyring(void)
+{
+    keyring_free(&keyring);
+}
+
 static void prepare(void)
 {
     AUTO(buffer_free) struct buffer out = {0};
 
     fuzz_ok(keyring_create(fuzz_person(ROOT), &keyring));
+    fuzz_require(atexit(free_keyring) == 0);
     fuzz_ok(keyring_encode(keyring, &out));
     struct span body = without_last(buffer_span(&out), sizeof(struct digest));
     fuzz_ok(try_keyring(body));

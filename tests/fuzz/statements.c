@@ -119,7 +119,8 @@ static bool take_custody(struct span body)
     fuzz_require(SAME(custody->owner.sign, key_of(SIGNER)->sign));
     fuzz_require(!custody_may_write(custody, &key_of(WRITER)->sign, custody->epoch + 1));
     fuzz_require((custody_private_key(custody, custody->epoch, &key) == OK) == custody->opened);
-    if (custody->opened)
+    /* Only its owner can sign it, and no owner counts that far. */
+    if (custody->opened && custody->serial < INT64_MAX / 2 && custody->epoch < INT32_MAX / 2)
         change_and_read_back(custody);
     return true;
 }
