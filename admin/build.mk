@@ -1,6 +1,5 @@
 noinst_LTLIBRARIES += libadmin.la
 libadmin_la_SOURCES = \
-	admin/cli/audit.c admin/cli/audit.h \
 	admin/cli/command.c admin/cli/command.h \
 	admin/cli/complete.c \
 	admin/cli/help.c \
@@ -16,6 +15,7 @@ libadmin_la_SOURCES = \
 	admin/media/mjpeg.c admin/media/mjpeg.h \
 	admin/media/preview.c admin/media/preview.h \
 	admin/media/pyramid.c admin/media/pyramid.h \
+	admin/shared/audit.c admin/shared/audit.h \
 	admin/tree/draft.c admin/tree/draft.h \
 	admin/tree/target.c admin/tree/target.h \
 	admin/tree/unpack.c admin/tree/unpack.h \

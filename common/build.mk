@@ -15,14 +15,14 @@ libcommon_la_SOURCES = \
 	common/format/message.c common/format/message.h \
 	common/format/name.c common/format/name.h \
 	common/format/tag.c common/format/tag.h \
+	common/log/log.c common/log/log.h \
+	common/log/trace.c common/log/trace.h \
 	common/system/clock.c common/system/clock.h \
 	common/system/file.c common/system/file.h \
 	common/system/handover.c common/system/handover.h \
-	common/system/log.c common/system/log.h \
 	common/system/loop.c common/system/loop.h \
 	common/system/net.c common/system/net.h \
 	common/system/pace.h \
-	common/system/thread.c common/system/thread.h \
-	common/system/trace.c common/system/trace.h
+	common/system/thread.c common/system/thread.h
 
 include common/config/build.mk

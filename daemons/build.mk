@@ -8,19 +8,20 @@ libdaemon_la_SOURCES = daemons/daemon.c daemons/daemon.h daemons/monitor.c daemo
 bin_sheaf_diskd_SOURCES = daemons/disk/main.c
 bin_sheaf_diskd_LDADD = libdisk.la $(DAEMON_LIBS)
 libdisk_la_SOURCES = \
-	daemons/disk/gate.c daemons/disk/gate.h \
-	daemons/disk/heartbeat.c \
-	daemons/disk/ledger.c daemons/disk/ledger.h \
+	daemons/disk/core/gate.c daemons/disk/core/gate.h \
+	daemons/disk/core/ledger.c daemons/disk/core/ledger.h \
+	daemons/disk/core/settings.c daemons/disk/core/settings.h \
+	daemons/disk/heartbeat.c daemons/disk/heartbeat.h \
 	daemons/disk/metrics.c daemons/disk/metrics.h \
+	daemons/disk/run.c daemons/disk/run.h \
 	daemons/disk/serve/beam.c \
 	daemons/disk/serve/connection.c daemons/disk/serve/connection.h \
 	daemons/disk/serve/lists.c \
 	daemons/disk/serve/read.c \
 	daemons/disk/serve/request.c \
 	daemons/disk/serve/scheduler.c daemons/disk/serve/scheduler.h \
+	daemons/disk/serve/server.h \
 	daemons/disk/serve/upload.c \
-	daemons/disk/server.c daemons/disk/server.h \
-	daemons/disk/settings.c daemons/disk/settings.h \
 	daemons/disk/store/disk.c daemons/disk/store/disk.h \
 	daemons/disk/store/draft.c daemons/disk/store/draft.h \
 	daemons/disk/store/journal.c daemons/disk/store/journal.h \
@@ -39,7 +40,6 @@ libmanager_la_SOURCES = \
 	daemons/manager/archive/courier.c daemons/manager/archive/courier.h \
 	daemons/manager/archive/crate.c daemons/manager/archive/crate.h \
 	daemons/manager/archive/manifest.c daemons/manager/archive/manifest.h \
-	daemons/manager/archive/shelf.c daemons/manager/archive/shelf.h \
 	daemons/manager/catalog/db.c daemons/manager/catalog/db.h \
 	daemons/manager/catalog/driver.h \
 	daemons/manager/catalog/notes.c daemons/manager/catalog/notes.h \
@@ -49,7 +49,12 @@ libmanager_la_SOURCES = \
 	daemons/manager/catalog/sqlite.c \
 	daemons/manager/catalog/table.c daemons/manager/catalog/table.h \
 	daemons/manager/catalog/tree.c daemons/manager/catalog/tree.h \
-	daemons/manager/dataset.c daemons/manager/dataset.h \
+	daemons/manager/core/dataset.c daemons/manager/core/dataset.h \
+	daemons/manager/core/keyring.c daemons/manager/core/keyring.h \
+	daemons/manager/core/manager.h \
+	daemons/manager/core/presence.c daemons/manager/core/presence.h \
+	daemons/manager/core/settings.c daemons/manager/core/settings.h \
+	daemons/manager/core/vault.c daemons/manager/core/vault.h \
 	daemons/manager/dispatch.c \
 	daemons/manager/journal/backup.c \
 	daemons/manager/journal/callers.c \
@@ -57,10 +62,7 @@ libmanager_la_SOURCES = \
 	daemons/manager/journal/history.h \
 	daemons/manager/journal/journal.c daemons/manager/journal/journal.h \
 	daemons/manager/journal/keepers.c daemons/manager/journal/keepers.h \
-	daemons/manager/keyring.c daemons/manager/keyring.h \
-	daemons/manager/manager.c daemons/manager/manager.h \
 	daemons/manager/mend/balance.c \
-	daemons/manager/mend/chores.c daemons/manager/mend/chores.h \
 	daemons/manager/mend/group.c daemons/manager/mend/group.h \
 	daemons/manager/mend/judge.c \
 	daemons/manager/mend/mender.c daemons/manager/mend/mender.h \
@@ -106,7 +108,12 @@ libmanager_la_SOURCES = \
 	daemons/manager/ops/rotation.c \
 	daemons/manager/ops/sets.c \
 	daemons/manager/ops/tenants.c \
-	daemons/manager/presence.c daemons/manager/presence.h \
+	daemons/manager/peers/seat.c daemons/manager/peers/seat.h \
+	daemons/manager/plan/placement.c daemons/manager/plan/placement.h \
+	daemons/manager/plan/plan.c daemons/manager/plan/plan.h \
+	daemons/manager/plan/planner.c daemons/manager/plan/planner.h \
+	daemons/manager/plan/reservation.c daemons/manager/plan/reservation.h \
+	daemons/manager/plan/sites.c daemons/manager/plan/sites.h \
 	daemons/manager/rights/access.c daemons/manager/rights/access.h \
 	daemons/manager/rights/audit.c daemons/manager/rights/audit.h \
 	daemons/manager/rights/cursor.c daemons/manager/rights/cursor.h \
@@ -114,23 +121,18 @@ libmanager_la_SOURCES = \
 	daemons/manager/rights/retention.c daemons/manager/rights/retention.h \
 	daemons/manager/rights/revocation.c daemons/manager/rights/revocation.h \
 	daemons/manager/rights/standing.c daemons/manager/rights/standing.h \
-	daemons/manager/seat.c daemons/manager/seat.h \
+	daemons/manager/run.c daemons/manager/run.h \
 	daemons/manager/session.c \
-	daemons/manager/settings.c daemons/manager/settings.h \
 	daemons/manager/transfer/claims.c daemons/manager/transfer/claims.h \
 	daemons/manager/transfer/commit.c daemons/manager/transfer/commit.h \
 	daemons/manager/transfer/extents.c daemons/manager/transfer/extents.h \
 	daemons/manager/transfer/fixed.c daemons/manager/transfer/fixed.h \
 	daemons/manager/transfer/handle.c daemons/manager/transfer/handle.h \
 	daemons/manager/transfer/lease.c daemons/manager/transfer/lease.h \
-	daemons/manager/transfer/placement.c daemons/manager/transfer/placement.h \
-	daemons/manager/transfer/plan.c daemons/manager/transfer/plan.h \
-	daemons/manager/transfer/planner.c daemons/manager/transfer/planner.h \
 	daemons/manager/transfer/receipts.c daemons/manager/transfer/receipts.h \
 	daemons/manager/transfer/reclaim.c daemons/manager/transfer/reclaim.h \
-	daemons/manager/transfer/reservation.c daemons/manager/transfer/reservation.h \
-	daemons/manager/transfer/sites.c daemons/manager/transfer/sites.h \
-	daemons/manager/vault.c daemons/manager/vault.h
+	daemons/manager/work/chores.c daemons/manager/work/chores.h \
+	daemons/manager/work/shelf.c daemons/manager/work/shelf.h
 
 noinst_LTLIBRARIES += libgateway.la
 libgateway_la_SOURCES = daemons/gateway.c daemons/gateway.h

@@ -2,9 +2,9 @@
 #include "daemons/monitor.h"
 
 #include "common/base/text.h"
+#include "common/log/log.h"
 #include "common/system/clock.h"
 #include "common/system/file.h"
-#include "common/system/log.h"
 #include "common/system/loop.h"
 #include "common/system/net.h"
 

@@ -40,9 +40,11 @@ libclient_la_SOURCES = \
 	libclient/engine/plan.c libclient/engine/plan.h \
 	libclient/engine/store.c libclient/engine/store.h \
 	libclient/file.c \
-	libclient/info.h \
+	libclient/keys/set_keys.c libclient/keys/set_keys.h \
+	libclient/library.c \
 	libclient/names.c \
 	libclient/read/download.c \
+	libclient/read/info.h \
 	libclient/read/page.c libclient/read/page.h \
 	libclient/read/proof.c libclient/read/proof.h \
 	libclient/read/stream.c libclient/read/stream.h \
@@ -50,16 +52,15 @@ libclient_la_SOURCES = \
 	libclient/reserve.c \
 	libclient/rights/audit.c \
 	libclient/rights/grant.c \
-	libclient/rights/rekey.c \
-	libclient/rights/set_keys.c libclient/rights/set_keys.h \
-	libclient/session/call.c \
+	libclient/rights/rotation.c \
+	libclient/session/call.c libclient/session/call.h \
 	libclient/session/config.c libclient/session/config.h \
 	libclient/session/credentials.c \
 	libclient/session/grant_file.c libclient/session/grant_file.h \
 	libclient/session/keeper.c \
 	libclient/session/login.c \
 	libclient/session/memory.c libclient/session/memory.h \
-	libclient/session/session.c libclient/session/session.h \
+	libclient/session/session.h \
 	libclient/sheaf.h \
 	libclient/write/chunker.c libclient/write/chunker.h \
 	libclient/write/parcel.c \

@@ -1,7 +1,7 @@
 /* Requests that need a signature: creating a data set, setting a policy, certifying keys. */
 #include "libclient/control.h"
 
-#include "libclient/rights/set_keys.h"
+#include "libclient/keys/set_keys.h"
 #include "libclient/session/memory.h"
 #include "libclient/session/session.h"
 #include "security/statement/login.h"

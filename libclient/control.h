@@ -1,27 +1,12 @@
 /* What the tools need of a session beyond sheaf.h: requests to the manager that move no data. */
 #pragma once
 
-#include "common/format/message.h"
+#include "libclient/session/call.h"
+#include "libclient/session/config.h"
 #include "libclient/session/grant_file.h"
 #include "libclient/sheaf.h"
 #include "security/identity.h"
 #include "security/statement/custody.h"
-
-/*
- * Sends one request of docs/protocol.md and waits for its answer. `request` is borrowed and gains
- * the field "op". `reply` may be NULL; otherwise the caller owns it.
- */
-MUST_USE status session_call(struct sheaf *session, const char *op, json_t *request,
-                             json_t **reply);
-
-/* The same, from fields: SESSION_ASK(session, "user.remove", NULL, {"name", VAL(name)}). */
-#define SESSION_ASK(session, op, reply, ...) \
-    session_ask(session, op, reply, LIST_OF(struct field_out, __VA_ARGS__))
-MUST_USE status session_ask(struct sheaf *session, const char *op, json_t **reply,
-                            const struct field_out *fields, size_t count);
-
-/* Whether the latest change of rights or keys has yet to reach the journal on the disk servers. */
-bool session_is_unjournalled(const struct sheaf *session);
 
 struct set_options {
     const char *layout;  /* NULL: the sturdiest that the cluster can hold */
@@ -54,10 +39,6 @@ MUST_USE status control_keys_rotate(struct sheaf *session, const char *set);
 MUST_USE status control_reencrypt(struct sheaf *session, const char *set, sheaf_progress *report,
                                   void *context);
 
-/* Pins the owner before a first contact. With NULL, forgets the set's pin and its verified log. */
-MUST_USE status control_pin_owner(struct sheaf *session, const char *set,
-                                  const struct public_key *owner);
-
 /* `link` has its holder, rights and expiry. The caller saves and frees the file. */
 MUST_USE status control_issue_grant(struct sheaf *session, const char *object,
                                     struct grant_link *link, struct grant_file *file);
@@ -74,20 +55,3 @@ MUST_USE status control_audit(struct sheaf *session, const char *set,
 /* The manager's token and TLS keys; the session has the recovery key. The reply has "unreached". */
 MUST_USE status control_rotate_signer(struct sheaf *session, json_t **reply);
 MUST_USE status control_rotate_master(struct sheaf *session);
-
-/* The config file in force: `given` if not NULL, else SHEAF_CONFIG, else the XDG folder's. */
-MUST_USE status client_config_path(const char *given, char *path, size_t size);
-
-/* The identity file in force: `given` if not NULL, else SHEAF_IDENTITY, else the config's. */
-MUST_USE status client_identity_path(const char *config, const char *given, char *path,
-                                     size_t size);
-
-/* Checks, without logging in, that the manager at `address` holds `key`. Gives its Kerberos name,
- * or "". */
-MUST_USE status client_probe(const char *address, const struct public_key *key,
-                             char service[PRINCIPAL_SIZE]);
-
-/* Writes a config file, and its folder. `identity` may be NULL, or relative to that folder. */
-MUST_USE status client_config_save(const char *path, json_t *addresses,
-                                   const struct public_key *key, const char *service,
-                                   const char *identity);

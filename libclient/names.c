@@ -1,6 +1,6 @@
 /* Calls on names alone: list, rename and remove. */
 #include "common/base/text.h"
-#include "libclient/info.h"
+#include "libclient/read/info.h"
 #include "libclient/session/memory.h"
 #include "libclient/session/session.h"
 
@@ -95,12 +95,14 @@ int sheaf_list(struct sheaf *session, const char *text, unsigned flags, sheaf_vi
                         : list_above_sets(&listing, &name, name.tenant, list_tenant);
 }
 
-int sheaf_rename(struct sheaf *session, const char *from_text, const char *to_text)
+int sheaf_rename(struct sheaf *session, const char *from_text, const char *to_text, unsigned flags)
 {
     json_auto_t *request = NULL;
     struct object_name from;
     struct object_name to;
 
+    if (flags & ~(unsigned)SHEAF_EXCLUSIVE)
+        return fail(INVALID, "sheaf_rename() does not take those flags");
     TRY(object_name_parse_in_set(from_text, &from));
     TRY(object_name_parse_in_set(to_text, &to));
     if (strcmp(from.tenant, to.tenant) != 0 || strcmp(from.set, to.set) != 0)
@@ -110,7 +112,7 @@ int sheaf_rename(struct sheaf *session, const char *from_text, const char *to_te
     if (!*from.path || !*to.path)
         return fail(INVALID, "both names must have a path within the data set");
     TRY(request_about(&from, &request));
-    TRY(MESSAGE_PUT(request, {"to", VAL_PATH(to.path)}));
+    TRY(MESSAGE_PUT(request, {"to", VAL_PATH(to.path)}, {"exclusive", VAL((bool)flags)}));
     return session_call(session, "name.move", request, NULL);
 }
 

@@ -4,8 +4,11 @@
  * A function that can fail returns SHEAF_OK or another sheaf_status, and leaves a sentence in
  * sheaf_error(). Threads may share a session; an upload belongs to one thread at a time, and so
  * does a file, except where sheaf_edit() says otherwise.
- * Callbacks run on the caller's thread, under no lock. The library never prints, exits or touches
- * signal handlers. A session does not survive fork().
+ * Callbacks run on the caller's thread, under no lock, except for sheaf_notice. The library never
+ * prints, exits or touches signal handlers. A session does not survive fork().
+ *
+ * Structs that the caller makes are final. In later versions, those that only the library makes
+ * can gain members at the end, and enums can gain values.
  */
 #ifndef SHEAF_H
 #define SHEAF_H
@@ -39,7 +42,8 @@ enum sheaf_status {
 
 /* Why this thread's latest call failed. It can quote any bytes: escape it for a terminal. */
 const char *sheaf_error(void);
-/* The errno that fits the status which this thread's latest call returned, such as EDQUOT. */
+/* The errno that fits the status of this thread's latest call, such as EDQUOT; if none does, EIO.
+ */
 int sheaf_errno(int status);
 const char *sheaf_version(void);
 
@@ -51,7 +55,7 @@ SHEAF_CHECKED int sheaf_new(struct sheaf **session);
 
 /*
  * Before sheaf_connect(). "config", "identity", "grant", "cert", "key" and "recovery-key" name
- * files; "passphrase" opens a locked key; "kerberos", with any value, logs in with the default
+ * files; "passphrase" opens a locked key; "kerberos", set to "true", logs in with the default
  * tickets. The value is copied, and NULL unsets the option.
  */
 SHEAF_CHECKED int sheaf_set_option(struct sheaf *session, const char *name, const char *value);
@@ -81,16 +85,16 @@ struct sheaf_attributes {
 
 enum sheaf_tier { SHEAF_ONLINE, SHEAF_ARCHIVED };
 
-/* What the first writer of fixed content has signed. Lists end with NULL. */
+/* What the first writer of fixed content has signed. Only the library makes these. */
 struct sheaf_descriptor {
-    const char *path; /* within its data set */
-    const char *const *tags;
+    const char *path;        /* within its data set */
+    const char *const *tags; /* ending in NULL */
     const char *writer;
     const char *signer; /* the key that signed it, in hexadecimal */
-    int64_t time;       /* in milliseconds since 1970 */
+    int64_t time_ms;    /* since 1970 */
 };
 
-/* Only the library makes these, so later versions can add members at the end. */
+/* Only the library makes these. */
 struct sheaf_info {
     const char *name; /* in full */
     uint64_t size;    /* a link's content is its target */
@@ -98,27 +102,29 @@ struct sheaf_info {
     const char *layout;       /* from sheaf_stat() within a data set, else NULL */
     const char *const *disks; /* the same: the disk servers that hold it, ending in NULL */
     uint64_t stored_bytes;    /* its size less its holes */
-    const char *const *tags;  /* as KEY=VALUE, from sheaf_find() too */
+    const char *const *tags;  /* KEY=VALUE; from sheaf_stat() and sheaf_find(), else NULL */
 
     /* The rest is set only where `layout` is. */
     const char *health; /* "ok", "degraded" or "damaged" */
     enum sheaf_tier tier;
     int moving;                 /* to the other tier */
-    int64_t retained_until;     /* in milliseconds since 1970, or 0 */
+    int64_t retained_until_ms;  /* since 1970, or 0 */
     const char *const *holders; /* of legal holds on it, or on a directory above it */
     const char *address;        /* NULL unless it is fixed content */
     const struct sheaf_descriptor *descriptor;
-    int has_card; /* with its type and thumbnail, which the caller may read */
     int set_is_fixed;
-    int64_t set_retains;      /* each arrival for this many milliseconds */
+    int64_t set_retains_ms;   /* each arrival for this long */
     uint64_t set_cache_bytes; /* 0 unless its data set is a cache */
 };
 
+/* No two flags or modes share a value, so a function can refuse those that are meant for another.
+ */
 enum {
-    SHEAF_RECURSIVE = 1,
-    SHEAF_DRY_RUN = 2, /* sheaf_remove(): check everything and remove nothing */
-    SHEAF_RESUME = 4,  /* sheaf_upload_file() */
-    SHEAF_NO_WAIT = 8  /* sheaf_set_tier() */
+    SHEAF_RECURSIVE = 1 << 0,
+    SHEAF_DRY_RUN = 1 << 1,  /* sheaf_remove(): check everything and remove nothing */
+    SHEAF_RESUME = 1 << 2,   /* sheaf_upload_file() */
+    SHEAF_NO_WAIT = 1 << 3,  /* sheaf_set_tier() */
+    SHEAF_EXCLUSIVE = 1 << 4 /* sheaf_rename(), sheaf_edit(): SHEAF_CONFLICT if the name is taken */
 };
 
 /* A callback returns 0 to go on. Anything else ends the call, and becomes its result. */
@@ -134,10 +140,12 @@ void sheaf_info_free(struct sheaf_info *info);
 SHEAF_CHECKED int sheaf_list(struct sheaf *session, const char *name, unsigned flags,
                              sheaf_visit *visit, void *context);
 
-/* Atomic, within one data set. Missing parents are made. A file may replace a file, and a directory
+/*
+ * Atomic, within one data set. Missing parents are made. A file may replace a file, and a directory
  * an empty one.
  */
-SHEAF_CHECKED int sheaf_rename(struct sheaf *session, const char *from, const char *to);
+SHEAF_CHECKED int sheaf_rename(struct sheaf *session, const char *from, const char *to,
+                               unsigned flags);
 
 /* All or nothing. A directory that is not empty, or a data set, needs SHEAF_RECURSIVE. */
 SHEAF_CHECKED int sheaf_remove(struct sheaf *session, const char *name, unsigned flags);
@@ -160,17 +168,19 @@ SHEAF_CHECKED int sheaf_set_tier(struct sheaf *session, const char *name, enum s
 
 typedef void sheaf_notice(void *context, const char *name);
 
-/* `notice` is told when a read begins to wait for an archived object. Call it before any read. */
+/*
+ * `notice` is told when a read begins to wait for an archived object. It may run on any thread, and
+ * must not call the library. Set it before any read.
+ */
 void sheaf_watch_staging(struct sheaf *session, sheaf_notice *notice, void *context);
 
 /* Files */
 
 struct sheaf_file;
 
-/* No flag of sheaf_edit() is a mode, so that SHEAF_READS in place of SHEAF_READ is refused. */
 enum sheaf_open_mode {
-    SHEAF_READ = 0,        /* the version that exists now, whatever happens to the name later */
-    SHEAF_REPLACE = 0x4000 /* a new one, written from start to end, and put in place on closing */
+    SHEAF_READ = 1 << 5,   /* the version that exists now, whatever happens to the name later */
+    SHEAF_REPLACE = 1 << 6 /* a new version, from start to end; sheaf_close() puts it in place */
 };
 
 SHEAF_CHECKED int sheaf_open(struct sheaf *session, const char *name, enum sheaf_open_mode mode,
@@ -197,11 +207,10 @@ void sheaf_discard(struct sheaf_file *file);
 /* Files that are changed in place */
 
 enum {
-    SHEAF_READS = 1,
-    SHEAF_WRITES = 2,
-    SHEAF_APPENDS = 4,   /* sheaf_write() adds to the end, whoever else does */
-    SHEAF_CREATES = 8,   /* a missing file, with `mode` */
-    SHEAF_EXCLUSIVE = 16 /* with SHEAF_CREATES: SHEAF_CONFLICT if it exists */
+    SHEAF_READS = 1 << 7,
+    SHEAF_WRITES = 1 << 8,
+    SHEAF_APPENDS = 1 << 9, /* sheaf_write() adds to the end, whoever else does */
+    SHEAF_CREATES = 1 << 10 /* a missing file, with `mode`; SHEAF_EXCLUSIVE may go with it */
 };
 
 /*
@@ -285,7 +294,8 @@ void sheaf_upload_discard(struct sheaf_upload *upload);
  */
 SHEAF_CHECKED int sheaf_upload_file(struct sheaf *session, const char *name,
                                     const struct sheaf_attributes *attributes, int fd,
-                                    unsigned flags, sheaf_progress *report, void *context);
+                                    const char *const *tags, unsigned flags, sheaf_progress *report,
+                                    void *context);
 
 /* For each object: begin, its authenticated bytes in order, end. Arguments last for the call. */
 struct sheaf_sink {
@@ -312,23 +322,22 @@ SHEAF_CHECKED int sheaf_download_tree(struct sheaf *session, const char *name,
 
 /* Objects as numbered blocks */
 
-#define SHEAF_BLOCK_MAX (64U << 20) /* bytes of one */
-#define SHEAF_BLOCKS_MAX (4U << 20) /* in one object */
+#define SHEAF_BLOCK_SIZE_MAX (64U << 20) /* bytes of one */
+#define SHEAF_BLOCK_COUNT_MAX (4U << 20) /* in one object */
 
 struct sheaf_writer;
 
+/* Only the library makes these. */
 struct sheaf_server {
     const char *name;
     uint32_t disks;
-    uint64_t
-        rate; /* the bytes a second that it has measured on one disk; 0 if it has had no work */
+    uint64_t rate; /* bytes a second, as measured on one disk; 0 if it has had no work */
 };
 
 /* Says on which of the writer's servers a block is to lie. */
 typedef size_t sheaf_placer(void *context, uint64_t number, size_t server_count);
 
-/* Starts a new version of `name`. Without a placer, each block goes to the server with the least.
- */
+/* Starts a new version of `name`. Without a placer, a block goes to the emptiest server. */
 SHEAF_CHECKED int sheaf_writer_new(struct sheaf *session, const char *name, sheaf_placer *place,
                                    void *context, struct sheaf_writer **writer);
 
@@ -391,7 +400,7 @@ enum sheaf_outcome {
     SHEAF_UNREADABLE /* it failed: see `status` */
 };
 
-/* Only the library makes these, so later versions can add members at the end. */
+/* Only the library makes these. */
 struct sheaf_arrival {
     struct sheaf_request request;
     uint64_t list; /* counts the receiver's lists from 1 */
@@ -402,7 +411,7 @@ struct sheaf_arrival {
     size_t length;
     const char *server; /* that sent it, or "" */
     int cached;         /* that server needed no disk */
-    int64_t time;       /* of its end, in nanoseconds since 1970 */
+    int64_t time_ns;    /* of its end, since 1970 */
 };
 
 /* It and the objects in its lists belong to one thread at a time. */
@@ -444,7 +453,12 @@ enum sheaf_sample {
     SHEAF_F32,
     SHEAF_F64
 };
-enum sheaf_colour { SHEAF_BANDS, SHEAF_GREY, SHEAF_RGB, SHEAF_CMYK }; /* a further band is alpha */
+enum sheaf_colour {
+    SHEAF_MULTIBAND,
+    SHEAF_GREY,
+    SHEAF_RGB,
+    SHEAF_CMYK
+}; /* a further band is alpha */
 
 struct sheaf_image {
     uint32_t width, height, bands;

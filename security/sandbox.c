@@ -1,8 +1,8 @@
 /* Dropping privilege, and confining files with Landlock and system calls with seccomp. */
 #include "security/sandbox.h"
 
+#include "common/log/log.h"
 #include "common/system/file.h"
-#include "common/system/log.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -34,7 +34,7 @@ struct command {
     const char *group;       /* with --help and no verb: the group asked about, or NULL */
     char **operands;
     size_t operand_count;
-    const char *options[OPTION_COUNT]; /* NULL if not given; "" for a flag */
+    const char *options[OPTION_COUNT]; /* NULL if not given; "true" for a flag */
     const char *tags[TAGS_MAX + 1];    /* every --tag, and a NULL */
     struct sheaf *session;             /* after command_connect() */
 };

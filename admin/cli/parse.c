@@ -38,7 +38,7 @@ static status take_option(struct command *command, size_t id, const char *attach
     const struct option_entry *option = &option_table[id];
 
     if (!option->value) {
-        command->options[id] = "";
+        command->options[id] = "true";
         return attached ? fail(INVALID, "%s takes no value", option->name) : OK;
     }
     const char *value = attached ? attached : rest->next < rest->end ? *rest->next++ : "";
@@ -213,7 +213,7 @@ status command_parse(const struct tool *tool, int argc, char **argv, struct comm
 
     const char *word = shift(command);
     if (word && strcmp(word, "help") == 0) {
-        command->options[OPTION_HELP] = "";
+        command->options[OPTION_HELP] = "true";
         word = shift(command);
     }
     if (word)

@@ -141,7 +141,7 @@ static void count(struct load *load, const struct sheaf_arrival *arrival)
     uint64_t place =
         load->bodies < LATENCIES_KEPT ? load->bodies : dice_roll(&load->dice) % load->bodies;
     if (place < LATENCIES_KEPT)
-        load->latencies[place] = arrival->time - load->asked_at[arrival->list];
+        load->latencies[place] = arrival->time_ns - load->asked_at[arrival->list];
     load->bodies++;
     load->bytes += arrival->length;
 }

@@ -1,7 +1,7 @@
 /* Reading the lines of a trace. Those that are not sound are counted and passed over. */
 #pragma once
 
-#include "common/system/trace.h"
+#include "common/log/trace.h"
 
 enum { LOG_DATA_MAX = 8 };
 

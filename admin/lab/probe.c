@@ -44,17 +44,15 @@ static int remove_one(const char *path, const struct stat *facts, int kind, stru
 static void probe_free(struct probe **owned)
 {
     struct probe *probe = *owned;
-    struct error latest = {OK};
 
     if (!probe)
         return;
-    error_keep(&latest, FAILED);
+    KEEP_ERROR();
     probe->watch.held.number = 0;
     if (*probe->directory &&
         ((access("cluster", F_OK) == 0 && RUN(probe, admin, "local", "down", "cluster") != OK) ||
          nftw(probe->directory, remove_one, 16, FTW_DEPTH | FTW_PHYS) != 0))
         complain("warning: %s is left behind", probe->directory);
-    ignore(error_raise(&latest));
     watch_close(&probe->watch);
     free(probe);
 }

@@ -53,8 +53,8 @@ status mjpeg_next(struct mjpeg *stream, struct span *frame)
         }
     }
     drop_the_used(stream);
-    if (stream->bytes.length > SHEAF_BLOCK_MAX)
-        return fail(INVALID, "a frame is longer than %u bytes", SHEAF_BLOCK_MAX);
+    if (stream->bytes.length > SHEAF_BLOCK_SIZE_MAX)
+        return fail(INVALID, "a frame is longer than %u bytes", SHEAF_BLOCK_SIZE_MAX);
     return NOT_FOUND;
 }
 

@@ -1,10 +1,10 @@
 /* The verbs on the cluster as a whole: its disk servers, their space, its log and its keys. */
 #include "admin/sheaf-admin/verbs.h"
 
-#include "admin/cli/audit.h"
 #include "admin/cli/interrupt.h"
 #include "admin/cli/output.h"
 #include "admin/cli/reply.h"
+#include "admin/shared/audit.h"
 #include "common/system/clock.h"
 #include "libclient/control.h"
 #include "policy/agreement.h"

@@ -119,7 +119,7 @@ static status add_source(struct recording *recording, const char *path)
     if (live || strcmp(path, "-") == 0 || strcasecmp(suffix, ".mjpg") == 0 ||
         strcasecmp(suffix, ".mjpeg") == 0)
         return add_stream(recording, fd, path, live);
-    TRY(file_load(path, SHEAF_BLOCK_MAX, &frame));
+    TRY(file_load(path, SHEAF_BLOCK_SIZE_MAX, &frame));
     return add_frame(recording, buffer_span(&frame), false);
 }
 

@@ -4,6 +4,7 @@
 #include "admin/cli/output.h"
 #include "admin/cli/progress.h"
 #include "libclient/control.h"
+#include "libclient/keys/set_keys.h"
 
 /* Reads the operand SET and, unless `key` is NULL, KEY; then logs in. */
 static status begin(struct command *command, struct operand *set, struct public_key *key)
@@ -95,7 +96,7 @@ status verb_keys_pin(struct command *command)
     struct public_key owner;
 
     TRY(begin(command, &set, &owner));
-    return control_pin_owner(command->session, set.name, &owner);
+    return custody_pin_owner(command->session, set.name, &owner);
 }
 
 status verb_forget(struct command *command)
@@ -103,5 +104,5 @@ status verb_forget(struct command *command)
     struct operand set;
 
     TRY(begin(command, &set, NULL));
-    return control_pin_owner(command->session, set.name, NULL);
+    return custody_pin_owner(command->session, set.name, NULL);
 }

@@ -4,6 +4,7 @@
 #include "admin/cli/output.h"
 #include "common/base/text.h"
 #include "common/config/quantity.h"
+#include "common/system/clock.h"
 #include "libclient/catalogue/card.h"
 #include "libclient/sheaf.h"
 
@@ -109,7 +110,7 @@ static status put_descriptor(json_t *object, const struct sheaf_descriptor *desc
     TRY(field_put_text(shown, "path", span_of_text(descriptor->path)));
     TRY(field_put_text(shown, "writer", span_of_text(descriptor->writer)));
     TRY(MESSAGE_PUT(shown, {"signer", VAL(descriptor->signer)},
-                    {"time", VAL(time_text(descriptor->time).text)}));
+                    {"time", VAL(time_text(descriptor->time_ms).text)}));
     TRY(put_tags(shown, descriptor->tags));
     return MESSAGE_PUT(object, {"descriptor", VAL(shown)});
 }
@@ -122,10 +123,10 @@ static status put_details(json_t *object, const struct sheaf_info *info, const s
                     {"fixed", VAL((bool)info->set_is_fixed)}));
     TRY(put_words(object, "disks", info->disks));
     TRY(put_words(object, "holds", info->holders));
-    if (info->retained_until > 0)
-        TRY(MESSAGE_PUT(object, {"retained_until", VAL(time_text(info->retained_until).text)}));
-    if (info->set_retains > 0)
-        TRY(MESSAGE_PUT(object, {"retain", VAL(duration_text(info->set_retains).text)}));
+    if (info->retained_until_ms > 0)
+        TRY(MESSAGE_PUT(object, {"retained_until", VAL(time_text(info->retained_until_ms).text)}));
+    if (info->set_retains_ms > 0)
+        TRY(MESSAGE_PUT(object, {"retain_seconds", VAL(info->set_retains_ms / SECOND)}));
     if (info->set_cache_bytes > 0)
         TRY(MESSAGE_PUT(object, {"cache_bytes", VAL(info->set_cache_bytes)}));
     if (*card->type)
@@ -212,18 +213,18 @@ static void print_notes(const struct sheaf_info *info, const struct card *card)
     if (info->address) {
         print_line("address:   %s", info->address);
         print_line("signed:    by %s at %s, as %s", info->descriptor->writer,
-                   time_text(info->descriptor->time).text, info->descriptor->path);
+                   time_text(info->descriptor->time_ms).text, info->descriptor->path);
     }
-    if (info->retained_until > 0)
-        print_line("retained:  until %s", time_text(info->retained_until).text);
+    if (info->retained_until_ms > 0)
+        print_line("retained:  until %s", time_text(info->retained_until_ms).text);
     for (const char *const *holder = info->holders; *holder; holder++)
         print_line("held:      by %s", *holder);
     if (info->attributes.type != SHEAF_DIRECTORY)
         return;
     if (info->set_is_fixed)
         print_line("arrivals:  are fixed content");
-    if (info->set_retains > 0)
-        print_line("arrivals:  are retained for %s", duration_text(info->set_retains).text);
+    if (info->set_retains_ms > 0)
+        print_line("arrivals:  are retained for %s", duration_text(info->set_retains_ms).text);
     if (info->set_cache_bytes > 0)
         print_line("arrivals:  are archived, and %s stay online",
                    size_text(info->set_cache_bytes).text);
@@ -264,7 +265,7 @@ status verb_stat(struct command *command)
     TRY(command_connect(command));
     TRY(sheaf_stat(command->session, object.name, &info));
     /* Its card is shown only to those who may read it. */
-    if (info->has_card && card_fetch(command->session, object.name, &card) != OK)
+    if (info_has_card(info) && card_fetch(command->session, object.name, &card) != OK)
         card_free(&card);
     return output_style.json ? print_as_json(info, &card) : print_details(info, &card);
 }
@@ -307,5 +308,5 @@ status verb_mv(struct command *command)
         return fail(INVALID, "%s is a data set, and only what is in one can be moved", from.name);
     TRY(operand_place(&to, from.name));
     TRY(command_connect(command));
-    return sheaf_rename(command->session, from.name, to.name);
+    return sheaf_rename(command->session, from.name, to.name, 0);
 }

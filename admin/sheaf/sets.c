@@ -1,9 +1,9 @@
 /* The verbs on data sets and tenants: create, usage and audit. */
 #include "admin/sheaf/verbs.h"
 
-#include "admin/cli/audit.h"
 #include "admin/cli/output.h"
 #include "admin/cli/reply.h"
+#include "admin/shared/audit.h"
 #include "common/config/quantity.h"
 #include "common/config/spelling.h"
 #include "libclient/control.h"

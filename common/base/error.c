@@ -51,3 +51,16 @@ status error_raise(const struct error *error)
 {
     return error->code == OK ? OK : fail_as(error->code, error->cause, "%s", error->text);
 }
+
+struct error error_latest(void)
+{
+    struct error error = {OK};
+
+    error_keep(&error, FAILED);
+    return error;
+}
+
+void error_restore(const struct error *error)
+{
+    ignore(error_raise(error));
+}

@@ -56,6 +56,11 @@ void error_keep(struct error *error, status code);
 /* Makes a kept failure this thread's latest, and returns its status. */
 MUST_USE status error_raise(const struct error *error);
 
+/* For cleaning up after a failure: the thread's sentence is put back at the end of the scope. */
+#define KEEP_ERROR() AUTO(error_restore) struct error kept_error_ = error_latest()
+struct error error_latest(void);
+void error_restore(const struct error *error);
+
 /* Marks a result that is dropped on purpose. A comment should say why. */
 static inline void ignore(long result)
 {

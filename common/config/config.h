@@ -62,7 +62,6 @@ struct config_slot {
 #define AS_RATE(lvalue) AS_TYPED(uint64_t, config_rate, lvalue)
 #define AS_DURATION(lvalue) AS_TYPED(int64_t, config_duration, lvalue)
 #define AS_TIME(lvalue) AS_TYPED(int64_t, config_time, lvalue)
-#define AS_STRING(lvalue) AS_TYPED(char *, config_string, lvalue)
 #define AS_VALUE(lvalue) AS_TYPED(struct config, config_value, lvalue)
 #define AS_PATH(array) AS(config_path, *_Generic(&(array), char (*)[PATH_MAX]: &(array)))
 

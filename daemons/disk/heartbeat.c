@@ -3,11 +3,13 @@
  * news or after a second. So revocations and deletions arrive at once, and nobody connects to us
  * with authority.
  */
+#include "daemons/disk/heartbeat.h"
+
 #include "common/base/text.h"
 #include "common/format/entry.h"
+#include "common/log/log.h"
 #include "common/system/clock.h"
-#include "common/system/log.h"
-#include "daemons/disk/server.h"
+#include "daemons/disk/serve/server.h"
 #include "daemons/disk/store/shard.h"
 #include "daemons/disk/survey.h"
 #include "security/channel/exchange.h"

@@ -1,6 +1,7 @@
 /* sheaf-diskd: stores shards, and serves them to the holders of tokens. */
 #include "daemons/daemon.h"
-#include "daemons/disk/server.h"
+#include "daemons/disk/run.h"
+#include "daemons/disk/serve/server.h"
 #include "daemons/disk/usage.h"
 
 static status initialise(const char *config_path)

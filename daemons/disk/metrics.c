@@ -2,7 +2,7 @@
 #include "daemons/disk/metrics.h"
 
 #include "common/system/clock.h"
-#include "daemons/disk/server.h"
+#include "daemons/disk/serve/server.h"
 
 #include <math.h>
 

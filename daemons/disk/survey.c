@@ -1,8 +1,8 @@
 /* Walking a manager's shards and examining each. */
 #include "daemons/disk/survey.h"
 
+#include "common/log/log.h"
 #include "common/system/clock.h"
-#include "common/system/log.h"
 
 enum { PAUSE_AFTER_FAILURE = SECOND };
 

@@ -4,7 +4,8 @@
 #include "common/config/quantity.h"
 #include "common/format/message.h"
 #include "daemons/daemon.h"
-#include "daemons/disk/ledger.h"
+#include "daemons/disk/core/ledger.h"
+#include "daemons/disk/core/settings.h"
 #include "daemons/disk/store/shard.h"
 
 static status print_row(const struct public_key *manager, const char *tenant, uint64_t used,
@@ -57,7 +58,7 @@ status usage_print(const char *config_path, bool json)
     TRY(disk_settings_load(config_path, &settings));
     TRY(agreement_load(settings.agreement, &agreement));
     TRY(identity_load(settings.key, NULL, &identity));
-    TRY(store_open(&store, &settings, identity_public(identity)));
+    TRY(store_open(&store, settings.data, settings.data_count, identity_public(identity)));
     for (size_t i = 0; i < settings.manager_count; i++) {
         const struct public_key *manager = &settings.managers[i].key;
         TRY(print_manager(&store, manager, agreement_find(agreement, manager), json));

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "daemons/manager/manager.h"
+#include "daemons/manager/core/manager.h"
 
 /* If the request has been carried out before, puts that reply in place. */
 MUST_USE status answer_recall(struct call *call, bool *recalled);

@@ -1,14 +1,14 @@
 /* The table of requests: who may send each, how durable it is, and what the audit log calls it. */
 #include "common/base/text.h"
+#include "common/log/log.h"
 #include "common/system/clock.h"
-#include "common/system/log.h"
 #include "daemons/manager/answers.h"
+#include "daemons/manager/core/presence.h"
 #include "daemons/manager/journal/keepers.h"
 #include "daemons/manager/ops/ops.h"
-#include "daemons/manager/presence.h"
+#include "daemons/manager/peers/seat.h"
 #include "daemons/manager/rights/audit.h"
 #include "daemons/manager/rights/standing.h"
-#include "daemons/manager/seat.h"
 #include "security/channel/exchange.h"
 
 #include <stdarg.h>

@@ -2,6 +2,7 @@
 #include "daemons/daemon.h"
 #include "daemons/manager/catalog/schema.h"
 #include "daemons/manager/offline/offline.h"
+#include "daemons/manager/run.h"
 
 #include <unistd.h>
 

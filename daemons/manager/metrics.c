@@ -1,8 +1,8 @@
 /* The manager's metrics and health. */
 #include "daemons/manager/metrics.h"
 
+#include "common/log/log.h"
 #include "common/system/clock.h"
-#include "common/system/log.h"
 #include "daemons/manager/ops/ops.h"
 
 #include <time.h>

@@ -1,7 +1,7 @@
 /* One connection's thread: the handshake, then requests and replies in turn. */
+#include "common/log/log.h"
 #include "common/system/clock.h"
-#include "common/system/log.h"
-#include "daemons/manager/presence.h"
+#include "daemons/manager/core/presence.h"
 #include "daemons/manager/transfer/lease.h"
 #include "security/channel/exchange.h"
 

@@ -1,6 +1,6 @@
 /* Looking names up, and reading and setting their attributes. */
+#include "common/log/log.h"
 #include "common/system/clock.h"
-#include "common/system/log.h"
 #include "daemons/mount/mount.h"
 #include "libclient/session/session.h"
 

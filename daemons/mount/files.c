@@ -1,5 +1,5 @@
 /* Open files: sharing an editor among them, and reading and writing through it. */
-#include "common/system/log.h"
+#include "common/log/log.h"
 #include "daemons/mount/mount.h"
 
 #include <errno.h>
@@ -82,7 +82,6 @@ void shared_release(struct shared_editor **released)
 {
     struct shared_editor *shared = TAKE(*released);
     struct inode *inode = shared ? shared->inode : NULL;
-    struct error latest = {OK};
 
     if (!inode)
         return;
@@ -94,10 +93,9 @@ void shared_release(struct shared_editor **released)
         if (inode->shared == shared)
             inode->shared = NULL;
     }
-    error_keep(&latest, FAILED); /* the caller's own failure is yet to be reported */
+    KEEP_ERROR();
     shared_close(shared);
     inode_forget(inodes, inode, 1);
-    ignore(error_raise(&latest));
 }
 
 /* Those who have a failed editor keep it, so that they learn of its loss. A new user starts afresh.

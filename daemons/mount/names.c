@@ -160,7 +160,6 @@ struct place_in_tree {
 static status move(struct mount *mount, struct place_in_tree source, struct place_in_tree target,
                    bool exclusive)
 {
-    json_auto_t *question = NULL;
     struct object_name from;
     struct object_name to;
 
@@ -170,9 +169,8 @@ static status move(struct mount *mount, struct place_in_tree source, struct plac
     TRY(child_name(mount, target.parent, target.name, &to));
     if (strcmp(from.set, to.set) != 0)
         return fail_as(INVALID, EXDEV, "nothing moves between data sets");
-    TRY(request_about(&from, &question));
-    TRY(MESSAGE_PUT(question, {"to", VAL_PATH(to.path)}, {"exclusive", VAL(exclusive)}));
-    TRY(session_call(mount->session, "name.move", question, NULL));
+    TRY(sheaf_rename(mount->session, name_text(&from).text, name_text(&to).text,
+                     exclusive ? SHEAF_EXCLUSIVE : 0));
     inode_move(&mount->inodes, source.parent, source.name, target.parent, target.name);
     return OK;
 }

@@ -59,7 +59,7 @@ static int set_option(struct option *option, const char *value)
     int wanted = option->is_file ? 1 : nbdkit_parse_bool(value);
     if (wanted <= 0)
         return wanted;
-    option->value = option->is_file ? nbdkit_absolute_path(value) : strdup(value);
+    option->value = option->is_file ? nbdkit_absolute_path(value) : strdup("true");
     return option->value ? 0 : -1;
 }
 

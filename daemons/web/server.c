@@ -2,14 +2,14 @@
 #include "daemons/web/server.h"
 
 #include "common/base/text.h"
+#include "common/log/log.h"
 #include "common/system/clock.h"
 #include "common/system/file.h"
-#include "common/system/log.h"
 #include "common/system/net.h"
-#include "daemons/web/guard.h"
-#include "daemons/web/lobby.h"
-#include "daemons/web/routes.h"
-#include "daemons/web/viewers.h"
+#include "daemons/web/http/guard.h"
+#include "daemons/web/http/lobby.h"
+#include "daemons/web/routes/routes.h"
+#include "daemons/web/routes/viewers.h"
 
 #include <event2/bufferevent.h>
 #include <event2/http.h>

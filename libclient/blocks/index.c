@@ -47,7 +47,7 @@ status index_decode_footer(struct span bytes, uint64_t end, struct index_footer 
     uint64_t size = (footer->count - footer->first) * INDEX_ENTRY_SIZE + INDEX_FOOTER_SIZE;
     if (footer->start != end - size)
         return fail(NOT_FOUND, "it has no index of blocks");
-    if (footer->count > SHEAF_BLOCKS_MAX || footer->first > footer->count || size > end ||
+    if (footer->count > SHEAF_BLOCK_COUNT_MAX || footer->first > footer->count || size > end ||
         footer->previous > end - size || (footer->first == 0) != (footer->previous == 0) ||
         (footer->first > 0 && footer->first == footer->count))
         return fail(DAMAGED, "its index of blocks is malformed");
@@ -59,7 +59,7 @@ status index_decode_entry(struct reader *in, uint64_t end, struct index_entry *e
     entry->offset = reader_u64(in);
     entry->length = reader_u32(in);
     entry->time = (int64_t)reader_u64(in);
-    if (in->failed || entry->length > SHEAF_BLOCK_MAX || entry->offset > end ||
+    if (in->failed || entry->length > SHEAF_BLOCK_SIZE_MAX || entry->offset > end ||
         entry->length > end - entry->offset)
         return fail(DAMAGED, "its index of blocks is malformed");
     return OK;

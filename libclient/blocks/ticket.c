@@ -102,7 +102,7 @@ void ticket_end(struct ticket *ticket, enum sheaf_outcome outcome, status result
     arrival->status = result;
     arrival->why = ticket->why ? ticket->why : result == OK ? "" : "out of memory";
     arrival->server = ticket->server;
-    arrival->time = arrival->time ? arrival->time : clock_nanoseconds();
+    arrival->time_ns = arrival->time_ns ? arrival->time_ns : clock_nanoseconds();
 }
 
 static const uint8_t *bytes_of(const struct scrap *scrap)
@@ -168,7 +168,7 @@ bool ticket_settle(struct ticket *ticket, struct engine *engine)
     arrival->cached = true;
     EACH_BAND (ticket) {
         const struct band *band = scrap->band;
-        arrival->time = MAX(arrival->time, band->ended_at);
+        arrival->time_ns = MAX(arrival->time_ns, band->ended_at);
         arrival->cached &= band->server && !band->from_disk;
         if (band->transfer.error.code != OK)
             return take_failure(ticket, scrap, engine);

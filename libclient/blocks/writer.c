@@ -100,9 +100,9 @@ int sheaf_writer_add(struct sheaf_writer *writer, const void *bytes, size_t leng
     size_t server = 0;
 
     TRY(error_raise(&upload->failure));
-    if (length > SHEAF_BLOCK_MAX || writer->count == SHEAF_BLOCKS_MAX)
+    if (length > SHEAF_BLOCK_SIZE_MAX || writer->count == SHEAF_BLOCK_COUNT_MAX)
         return fail(OVER_LIMIT, "an object has at most %u blocks, of at most %u bytes",
-                    SHEAF_BLOCKS_MAX, SHEAF_BLOCK_MAX);
+                    SHEAF_BLOCK_COUNT_MAX, SHEAF_BLOCK_SIZE_MAX);
     if (writer->count > 0 && time < writer->entries[writer->count - 1].time)
         return fail(INVALID, "a block's time is before that of the block before it");
     if (writer->place && (server = writer->place(writer->context, writer->count,
@@ -163,6 +163,8 @@ int sheaf_writer_finish(struct sheaf_writer *finished)
 {
     AUTO(writer_discard) struct sheaf_writer *writer = finished;
 
+    if (!writer)
+        return fail(INVALID, "there is no writer to finish");
     TRY(error_raise(&writer->upload->failure));
     TRY(add_record(writer, true));
     TRY(upload_end_object(writer->upload));

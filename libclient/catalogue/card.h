@@ -26,6 +26,10 @@ MUST_USE status card_seal(struct buffer *out, const struct card *card,
                           const struct object_key *key);
 
 struct sheaf;
+struct sheaf_info;
+
+/* Whether it has one that the caller may read. `info` is from sheaf_stat(). */
+bool info_has_card(const struct sheaf_info *info);
 
 /* It stays empty if the object has none. Its bytes are its writer's, and may be anything. */
 MUST_USE status card_fetch(struct sheaf *session, const char *name, struct card *card);

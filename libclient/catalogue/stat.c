@@ -1,6 +1,7 @@
 /* Describing one object in full, changing its tags, and finding objects. */
 #include "common/base/text.h"
-#include "libclient/info.h"
+#include "libclient/catalogue/card.h"
+#include "libclient/read/info.h"
 #include "libclient/session/session.h"
 #include "security/statement/descriptor.h"
 
@@ -8,6 +9,7 @@
 struct described {
     struct sheaf_info info;
     struct sheaf_descriptor descriptor;
+    bool has_card;
     void **owned;
     size_t owned_count;
 };
@@ -21,6 +23,11 @@ void sheaf_info_free(struct sheaf_info *info)
     if (described)
         free(described->owned);
     free(described);
+}
+
+bool info_has_card(const struct sheaf_info *info)
+{
+    return ((const struct described *)info)->has_card;
 }
 
 static void described_free(struct described **described)
@@ -114,7 +121,7 @@ static status take_descriptor(struct described *described, const json_t *reply)
     TRY(own_text(described, hex_encode(text, SPAN_OF(descriptor.signer)), &shown->signer));
     TRY(own_text(described, descriptor.path, &shown->path));
     TRY(own_text(described, descriptor.writer, &shown->writer));
-    shown->time = descriptor.time;
+    shown->time_ms = descriptor.time;
     described->info.descriptor = shown;
     return own_tags(described, &descriptor.tags, &shown->tags);
 }
@@ -130,11 +137,12 @@ static status take_details(struct described *described, const json_t *reply)
 
     TRY(MESSAGE_GET(reply, {"layout", INTO_TEXT(layout)}, {"health", INTO_TEXT(health)},
                     {"archived", INTO(archived)}, {"moving", INTO(moving)},
-                    {"retained", INTO(info->retained_until)}, {"fixed", INTO(fixed)},
-                    {"retain", INTO(info->set_retains)}, {"cache", INTO(info->set_cache_bytes)}));
+                    {"retained", INTO(info->retained_until_ms)}, {"fixed", INTO(fixed)},
+                    {"retain", INTO(info->set_retains_ms)},
+                    {"cache", INTO(info->set_cache_bytes)}));
     info->tier = archived ? SHEAF_ARCHIVED : SHEAF_ONLINE;
     info->moving = moving;
-    info->has_card = json_is_true(json_object_get(reply, "has_card"));
+    described->has_card = json_is_true(json_object_get(reply, "has_card"));
     info->set_is_fixed = fixed;
     TRY(own_text(described, layout, &info->layout));
     TRY(own_text(described, health, &info->health));

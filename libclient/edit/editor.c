@@ -157,7 +157,7 @@ status editor_open(struct sheaf *session, const char *name, const struct opening
     if (!made)
         return fail_memory();
     *made = (struct editor){session,
-                            &session->steward,
+                            session->steward,
                             .opening = *opening,
                             .lock = PTHREAD_MUTEX_INITIALIZER,
                             .changed = PTHREAD_COND_INITIALIZER,

@@ -3,6 +3,7 @@
 
 #include "libclient/edit/changes.h"
 #include "libclient/edit/editor.h"
+#include "libclient/edit/steward.h"
 #include "libclient/read/stream.h"
 #include "libclient/write/upload.h"
 

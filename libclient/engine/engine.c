@@ -2,7 +2,6 @@
 #include "libclient/engine/engine.h"
 
 #include "common/system/clock.h"
-#include "libclient/engine/link.h"
 
 #include <sys/eventfd.h>
 
@@ -25,7 +24,8 @@ static void *work(void *argument)
     /* The loop fails only without memory, and its transfers have nobody else to end them. */
     while (loop_run(&worker->loop) != OK)
         clock_sleep(10);
-    links_close(worker);
+    if (worker->close_links)
+        worker->close_links(worker);
     return NULL;
 }
 

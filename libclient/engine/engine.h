@@ -20,6 +20,7 @@ struct worker {
     struct loop loop;
     struct task stop;
     LIST_HEAD(, link) links;
+    void (*close_links)(struct worker *worker); /* set with its first */
 };
 
 /* Thread-safe. Workers start when they are first needed. */

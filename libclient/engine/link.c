@@ -273,6 +273,17 @@ static struct link *find_link(struct worker *worker, const struct plan_server *s
     return link;
 }
 
+static void links_close(struct worker *worker)
+{
+    for (struct link *link = LIST_FIRST(&worker->links), *next; link; link = next) {
+        next = LIST_NEXT(link, next);
+        link_fail(link); /* only cancelled requests are left */
+        event_del(&link->ticker);
+        free(link);
+    }
+    LIST_INIT(&worker->links);
+}
+
 static struct link *new_link(struct worker *worker, const struct plan_server *server)
 {
     struct link *link = calloc(1, sizeof *link);
@@ -285,6 +296,7 @@ static struct link *new_link(struct worker *worker, const struct plan_server *se
         TAILQ_INIT(&link->lists[i]);
     event_assign(&link->ticker, worker->loop.base, -1, EV_PERSIST, on_tick, link);
     LIST_INSERT_HEAD(&worker->links, link, next);
+    worker->close_links = links_close;
     return link;
 }
 
@@ -408,15 +420,4 @@ struct standing link_standing(struct worker *worker, const struct plan_server *s
     return (struct standing){silent || now < link->poor_until ||
                                  (!server->up && !link->wire.shaken),
                              link->has_served, link->latency};
-}
-
-void links_close(struct worker *worker)
-{
-    for (struct link *link = LIST_FIRST(&worker->links), *next; link; link = next) {
-        next = LIST_NEXT(link, next);
-        link_fail(link); /* only cancelled requests are left */
-        event_del(&link->ticker);
-        free(link);
-    }
-    LIST_INIT(&worker->links);
 }

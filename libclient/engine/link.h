@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "common/system/trace.h"
+#include "common/log/trace.h"
 #include "libclient/engine/engine.h"
 #include "libclient/engine/plan.h"
 
@@ -62,8 +62,6 @@ struct standing {
     int64_t latency; /* of its recent reads, or 0 if not known */
 };
 struct standing link_standing(struct worker *worker, const struct plan_server *server);
-
-void links_close(struct worker *worker);
 
 /* How often it is worth looking for late requests: seldom, where most servers are slow. */
 int64_t links_tick(const struct worker *worker, int64_t least);

@@ -234,3 +234,10 @@ status store_put_receipts(const struct store *store, json_t *request)
     }
     return OK;
 }
+
+void store_clear(struct store *store)
+{
+    transfer_cancel(&store->transfer);
+    plan_release(&store->plan);
+    WIPE(store->check_key);
+}

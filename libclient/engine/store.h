@@ -98,3 +98,6 @@ MUST_USE status store_send(struct store *store, struct disk_request message, str
 MUST_USE status cells_add_block(struct store *store);
 /* Sends the last, partial rows. */
 MUST_USE status cells_flush(struct store *store);
+
+/* Cancels it if it is running, and lets go of its plan and key. */
+void store_clear(struct store *store);

@@ -1,6 +1,6 @@
 /* Downloads: a stream poured into the caller's sink. */
 #include "common/base/text.h"
-#include "libclient/info.h"
+#include "libclient/read/info.h"
 #include "libclient/read/stream.h"
 
 static status pour(struct stream *stream, const struct sheaf_sink *sink)

@@ -9,9 +9,7 @@ enum { STAGING_PAUSE_FIRST = 10, STAGING_PAUSE_LONGEST = 500 };
 /* The manager verifies the segment itself, so a report blames nobody. */
 static void report_damage(const struct page *page)
 {
-    struct error latest = {OK};
-
-    error_keep(&latest, FAILED);
+    KEEP_ERROR();
     for (size_t i = 0; page->plan && i < page->plan->segment_count; i++) {
         const struct plan_segment *segment = &page->plan->segments[i];
         if (segment->doubtful != 0 || segment->found_false) /* if this fails, a scrub finds it */
@@ -19,7 +17,6 @@ static void report_damage(const struct page *page)
                                {"lease", VAL_RAW(page->lease->id)},
                                {"segment", VAL_RAW(segment->id)}));
     }
-    ignore(error_raise(&latest));
 }
 
 struct page *page_hold(struct page *page)

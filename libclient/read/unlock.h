@@ -1,8 +1,8 @@
 /* Where a page's keys come from: the manager's box, or an owner-keyed set's envelope or grant. */
 #pragma once
 
+#include "libclient/keys/set_keys.h"
 #include "libclient/read/page.h"
-#include "libclient/rights/set_keys.h"
 
 /* Starts as {0}, and is closed after a failure too. */
 struct unlocker {

@@ -1,5 +1,6 @@
 /* Reading an audit log, and verifying it against its checkpoint and against what was seen before.
  */
+#include "libclient/control.h"
 #include "libclient/session/memory.h"
 #include "libclient/session/session.h"
 #include "security/statement/checkpoint.h"

@@ -1,7 +1,8 @@
 /* Issuing a grant. */
 #include "common/base/text.h"
+#include "libclient/control.h"
+#include "libclient/keys/set_keys.h"
 #include "libclient/read/page.h"
-#include "libclient/rights/set_keys.h"
 
 /* An object has a key for each chunk, or each write that it has blocks of. `first` is where its own
  * begin. */

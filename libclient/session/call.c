@@ -1,7 +1,7 @@
 /* Requests to the manager. Each has a name, so it can be repeated at any manager and happen once.
  */
+#include "common/log/trace.h"
 #include "common/system/clock.h"
-#include "common/system/trace.h"
 #include "libclient/session/session.h"
 #include "security/channel/exchange.h"
 
@@ -13,6 +13,11 @@ struct manner {
     bool once;     /* not worth a new connection */
     int64_t reply_within;
 };
+
+status session_check(const struct sheaf *session)
+{
+    return session->interrupted ? fail(INTERRUPTED, "interrupted") : OK;
+}
 
 static const struct manner manners[] = {
     /* Whether a commit happened must be known, and a lease should end even after an interrupt. */

@@ -3,7 +3,6 @@
 
 #include "common/base/text.h"
 #include "common/system/file.h"
-#include "libclient/control.h"
 #include "security/setting.h"
 
 static const char *from_environment(const char *name)

@@ -165,11 +165,9 @@ status lease_adopt(struct sheaf *session, const json_t *reply, struct lease **le
 void lease_release(struct lease **lease)
 {
     struct lease *held = TAKE(*lease);
-    struct error latest = {OK};
 
     if (!held || --held->references > 0)
         return;
-    error_keep(&latest, FAILED); /* the caller's own failure matters more */
+    KEEP_ERROR();
     end_lease(held);
-    ignore(error_raise(&latest));
 }

@@ -2,13 +2,14 @@
 #pragma once
 
 #include "common/system/clock.h"
-#include "libclient/control.h"
-#include "libclient/edit/steward.h"
 #include "libclient/engine/engine.h"
 #include "libclient/engine/plan.h"
+#include "libclient/session/call.h"
 #include "libclient/session/config.h"
+#include "libclient/session/grant_file.h"
 #include "security/channel/channel.h"
 #include "security/login/x509.h"
+#include "security/statement/custody.h"
 
 /* How long a manager that is restarting, or waiting for its database, is tried again. */
 enum { RETURN_WITHIN = 30 * SECOND, RETRY_PAUSE = 100 };
@@ -66,7 +67,7 @@ struct sheaf {
     void *staging_context;
 
     struct keeper keeper;
-    struct steward steward;
+    struct steward *steward;
     struct engine engine;
 };
 

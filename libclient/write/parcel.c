@@ -18,9 +18,7 @@ static void store_free(struct store **store)
 {
     if (!*store)
         return;
-    transfer_cancel(&(*store)->transfer);
-    plan_release(&(*store)->plan);
-    WIPE((*store)->check_key);
+    store_clear(*store);
     free(TAKE(*store));
 }
 

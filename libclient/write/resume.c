@@ -109,11 +109,11 @@ static status send_resumably(struct sheaf_upload *upload, int fd, const struct s
 }
 
 int sheaf_upload_file(struct sheaf *session, const char *name,
-                      const struct sheaf_attributes *attributes, int fd, unsigned flags,
-                      sheaf_progress *report, void *context)
+                      const struct sheaf_attributes *attributes, int fd, const char *const *tags,
+                      unsigned flags, sheaf_progress *report, void *context)
 {
     return upload_file(session, name, attributes, fd, flags, report, context,
-                       (struct file_notes){0});
+                       (struct file_notes){tags});
 }
 
 status upload_file(struct sheaf *session, const char *name,

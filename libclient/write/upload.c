@@ -407,6 +407,9 @@ status upload_publish(struct sheaf_upload *upload)
 int sheaf_upload_finish(struct sheaf_upload *finished)
 {
     AUTO(upload_discard) struct sheaf_upload *upload = finished;
+
+    if (!upload)
+        return fail(INVALID, "there is no upload to finish");
     TRY(upload_settle(upload));
     return upload_commit_rest(upload);
 }

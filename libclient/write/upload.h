@@ -4,7 +4,7 @@
 #include "common/format/tag.h"
 #include "libclient/catalogue/card.h"
 #include "libclient/engine/store.h"
-#include "libclient/rights/set_keys.h"
+#include "libclient/keys/set_keys.h"
 #include "libclient/session/session.h"
 
 #include <sys/stat.h>
@@ -102,7 +102,7 @@ struct sheaf_upload {
     int64_t reported_at;
 };
 
-/* What "sheaf put" adds to sheaf_upload_file(). The card is taken over. */
+/* sheaf_upload_file() with a card, which is taken over. */
 struct file_notes {
     const char *const *tags;
     struct card *card;

@@ -10,8 +10,6 @@ enum {
     CHUNK_SIZE_MAX = 1 << 20,
     CHUNKS_MAX = 4 << 20, /* in one object */
     BRANCH_LEAVES = 1024,
-    LEAF_SIZE = 4 + sizeof(struct digest),
-    BRANCH_SIZE = 8 + sizeof(struct digest),
 };
 
 /* A data set's, for as long as it exists. */

@@ -5,7 +5,7 @@
  */
 #include "common/base/text.h"
 #include "common/system/clock.h"
-#include "daemons/disk/gate.h"
+#include "daemons/disk/core/gate.h"
 #include "policy/policy.h"
 
 #include <stdio.h>

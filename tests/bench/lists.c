@@ -53,7 +53,7 @@ static struct {
 static status take(const struct sheaf_arrival *arrival)
 {
     int64_t flushed_at = tally.flushed_at[MIN(arrival->list, (uint64_t)LISTS)];
-    bool late = flushed_at > 0 && arrival->time > flushed_at;
+    bool late = flushed_at > 0 && arrival->time_ns > flushed_at;
 
     if (arrival->outcome != SHEAF_DELIVERED)
         return arrival->status == OK ? OK : fail(arrival->status, "%s", arrival->why);

@@ -125,7 +125,7 @@ static int perform(struct client *client, const struct change *change)
     case PUT_TWO: /* they share a segment, which gives the manager something to compact */
         return put_two(client, change);
     case MOVE:
-        return sheaf_rename(client->session, first, change->names[1]->text);
+        return sheaf_rename(client->session, first, change->names[1]->text, 0);
     default:
         return sheaf_remove(client->session, first, 0);
     }

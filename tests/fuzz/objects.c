@@ -18,7 +18,7 @@ static void take_index(struct span input)
     if (last.length < INDEX_FOOTER_SIZE || index_decode_footer(last, end, &footer) != OK)
         return;
     fuzz_require(footer.previous <= footer.start && footer.start < end &&
-                 footer.count <= SHEAF_BLOCKS_MAX);
+                 footer.count <= SHEAF_BLOCK_COUNT_MAX);
     AUTO(free_pointer) struct index_entry *entries = NULL;
     if (footer.start != MIB || footer.count > 4096)
         return;

@@ -39,6 +39,15 @@ test_includes_run_down_the_floors() {
     done <"$OLDPWD/includes"
 }
 
+# tsort fails at a cycle. Every part may use the public header.
+test_no_folders_or_headers_include_each_other() {
+    cd "$top"
+    c_files "${!floor[@]}" | xargs grep -HoP '^#\s*include "\K[^"]+/[^"]+' | tr : ' ' |
+        grep -v ' libclient/sheaf.h$' >"$OLDPWD/includes"
+    tsort "$OLDPWD/includes" >/dev/null
+    sed -E 's,/[^/ ]+( |$),\1,g' "$OLDPWD/includes" | tsort >/dev/null
+}
+
 test_only_security_calls_the_cryptographic_libraries() {
     cd "$top"
     never grep -rnE '^#\s*include <(openssl/|sodium|gssapi|intel-ipsec-mb)' \

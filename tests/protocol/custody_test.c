@@ -2,6 +2,7 @@
  * An owner-keyed data set, against a manager whose host is hostile. The tests edit its catalog, so
  * the real daemon tells their lies.
  */
+#include "libclient/keys/set_keys.h"
 #include "tests/protocol/probe.h"
 
 #define THE_SET "(SELECT id FROM dataset WHERE name = '%s')"
@@ -118,7 +119,7 @@ START_TEST(a_manager_cannot_add_its_own_key)
     ck_fails_as(DENIED, "pinned owner", get_text(owner, "demo/added/a", ""));
 
     change_machine("new");
-    ck_ok(control_pin_owner(owner, "demo/added", &custody->owner));
+    ck_ok(custody_pin_owner(owner, "demo/added", &custody->owner));
     ck_fails_as(DENIED, "pinned owner", put_text(owner, "demo/added/b", "x"));
 }
 END_TEST
@@ -295,7 +296,7 @@ START_TEST(a_grant_carries_only_the_keys_of_its_own_versions)
     ck_assert_uint_eq(guest->granted_keys.count, 1);
     ck_ok(get_text(guest, "demo/lent/in/b", "lent"));
 
-    ck_ok(sheaf_rename(owner, "demo/lent/a", "demo/lent/in/a"));
+    ck_ok(sheaf_rename(owner, "demo/lent/a", "demo/lent/in/a", 0));
     ck_fails_as(DENIED, "no key", get_text(guest, "demo/lent/in/a", ""));
     ck_ok(put_text(owner, "demo/lent/in/b", "newer"));
     ck_fails_as(DENIED, "no key", get_text(guest, "demo/lent/in/b", ""));

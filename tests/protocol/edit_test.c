@@ -218,7 +218,7 @@ START_TEST(a_commit_needs_its_lease_and_its_rights)
     /* A handle answers to the name that its object has now. */
     ck_ok(control_set_policy(owner, "demo/guarded",
                              PERMIT_ALL("rights": ["read"], "paths": ["a"]), NULL));
-    ck_ok(sheaf_rename(owner, "demo/guarded/a", "demo/guarded/private"));
+    ck_ok(sheaf_rename(owner, "demo/guarded/a", "demo/guarded/private", 0));
     for (int removed = 0; removed <= 1; removed++) {
         if (removed)
             ck_shell("sheaf rm demo/guarded/private");

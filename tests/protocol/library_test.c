@@ -111,12 +111,14 @@ END_TEST
 
 START_TEST(flags_and_modes_are_not_taken_for_each_other)
 {
-    enum { FLAGS_END = 2 * SHEAF_EXCLUSIVE };
+    enum { FLAGS_END = 2 * SHEAF_CREATES };
     AUTO(session_end) struct sheaf *session = session_of(NULL);
     struct sheaf_reservation *reservation;
     struct sheaf_file *file;
 
-    for (unsigned flags = 1; flags < FLAGS_END; flags++) {
+    for (unsigned flags = 0; flags < FLAGS_END; flags++) {
+        if (flags == SHEAF_READ || flags == SHEAF_REPLACE)
+            continue;
         ck_fails(INVALID, sheaf_open(session, "demo/files/mistaken", flags, &file));
         ck_fails(INVALID, sheaf_reserve(session, "demo/files/mistaken", flags, MIB, &reservation));
     }

@@ -168,7 +168,7 @@ START_TEST(high_blocks_come_in_their_order_and_before_medium_ones)
                                          &times[i]};
     ck_ok(sheaf_request_list(scene.receiver, list, COUNT_OF(list)));
     for (const struct sheaf_arrival *arrival; (arrival = next(&scene));)
-        *(int64_t *)arrival->request.context = arrival->time;
+        *(int64_t *)arrival->request.context = arrival->time_ns;
     for (size_t i = 0; i < 50; i++) {
         ck_assert_int_ge(times[i], times[99]);
         ck_assert_int_ge(times[50 + i], i > 0 ? times[49 + i] : 1);

@@ -157,7 +157,7 @@ START_TEST(a_kerberos_login_cannot_be_relayed_or_reflected)
     AUTO(session_end) struct sheaf *alice = NULL;
 
     start_realm();
-    ck_ok(SESSION_WITH(&alice, "kerberos", "yes"));
+    ck_ok(SESSION_WITH(&alice, "kerberos", "true"));
     ck_assert_str_eq(sheaf_principal(alice), "krb5:alice@TEST.INVALID");
 
     AUTO(stranger_leave) struct stranger victim = stranger_beside(alice);

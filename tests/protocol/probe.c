@@ -1,7 +1,7 @@
 /* Bare connections to the daemons. */
 #include "tests/protocol/probe.h"
 
-#include "daemons/manager/keyring.h"
+#include "daemons/manager/core/keyring.h"
 
 #include <poll.h>
 

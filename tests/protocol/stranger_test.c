@@ -1,5 +1,5 @@
 /* What each kind of caller may ask, how long strangers may stay, and what the daemons give up. */
-#include "daemons/manager/manager.h"
+#include "daemons/manager/core/manager.h"
 #include "tests/protocol/probe.h"
 
 #include <poll.h>

@@ -65,16 +65,16 @@ START_TEST(recorded_changes_make_the_same_tables_in_sqlite)
     AUTO(db_close) struct db *db = begin_watched();
     AUTO(db_close) struct db *copy = begin(":memory:");
     AUTO(buffer_free) struct buffer record = {0};
-    static const char *const names[] = {"tenant", "hold", "disk", "label"};
+    static const char *const names[] = {"tenant", "pin", "disk", "label"};
 
     ck_ok(db_run(
         db, SQL("INSERT INTO tenant VALUES ('z\xc3\xbc', '', ?1, ?2)", VAL(-1), VAL(INT64_MAX))));
     for (uint8_t byte = 0; byte < 255; byte++)
-        ck_ok(db_run(db, SQL("INSERT INTO hold VALUES (?1, 1, x'', 0, 0), (?1, -2, ?1, 0, 0)",
+        ck_ok(db_run(db, SQL("INSERT INTO pin VALUES (?1, 1, x'', 0, 0), (?1, -2, ?1, 0, 0)",
                              VAL_RAW(byte))));
-    ck_ok(db_run(db, SQL("UPDATE hold SET version = 3 WHERE version = 1")));
-    ck_ok(db_run(db, SQL("UPDATE hold SET path = lease WHERE version = 3")));
-    ck_ok(db_run(db, SQL("DELETE FROM hold WHERE lease < ?1", VAL_PATH("A"))));
+    ck_ok(db_run(db, SQL("UPDATE pin SET version = 3 WHERE version = 1")));
+    ck_ok(db_run(db, SQL("UPDATE pin SET path = lease WHERE version = 3")));
+    ck_ok(db_run(db, SQL("DELETE FROM pin WHERE lease < ?1", VAL_PATH("A"))));
     ck_ok(
         db_run(db, SQL("INSERT INTO disk VALUES ('d', x'', '', '', 0, 0, 0, x'', 0, 0, 0, 0, 0)")));
     ck_ok(db_run(db, SQL("INSERT INTO label VALUES ('d', 'site', 'here', 0, 0)")));

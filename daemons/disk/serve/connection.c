@@ -1,10 +1,10 @@
 /* Moving requests in and replies out, without ever waiting. */
 #include "daemons/disk/serve/connection.h"
 
+#include "common/log/log.h"
+#include "common/log/trace.h"
 #include "common/system/clock.h"
 #include "common/system/file.h"
-#include "common/system/log.h"
-#include "common/system/trace.h"
 
 #include <errno.h>
 #include <poll.h>

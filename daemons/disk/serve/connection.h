@@ -1,7 +1,7 @@
 /* A client's connection and the requests on it. All of this belongs to the event loop's thread. */
 #pragma once
 
-#include "daemons/disk/server.h"
+#include "daemons/disk/serve/server.h"
 #include "daemons/disk/store/draft.h"
 #include "security/channel/channel.h"
 

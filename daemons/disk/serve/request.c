@@ -1,6 +1,6 @@
 /* The way of a request: through the gate and the scheduler, to a disk's worker, and back. */
+#include "common/log/log.h"
 #include "common/system/clock.h"
-#include "common/system/log.h"
 #include "daemons/disk/serve/connection.h"
 
 static struct verdict admit(struct connection *connection, struct span bytes, struct pass **pass)

@@ -4,9 +4,9 @@
 #include "common/base/text.h"
 #include "common/format/armor.h"
 #include "common/format/layout.h"
+#include "common/log/log.h"
 #include "common/system/clock.h"
 #include "common/system/file.h"
-#include "common/system/log.h"
 #include "security/keys/secret.h"
 
 #include <errno.h>
@@ -82,10 +82,10 @@ static status disk_open(struct store *store, struct disk *disk, const char *path
     return OK;
 }
 
-status store_open(struct store *store, const struct settings *settings,
+status store_open(struct store *store, char (*paths)[PATH_MAX], size_t count,
                   const struct public_key *server)
 {
-    store->disks = calloc(settings->data_count, sizeof *store->disks);
+    store->disks = calloc(count, sizeof *store->disks);
     if (!store->disks)
         return fail_memory();
     store->null_fd = open("/dev/null", O_WRONLY | O_CLOEXEC);
@@ -94,17 +94,17 @@ status store_open(struct store *store, const struct settings *settings,
 
     status result = OK;
     store->server = *server;
-    store->wanted = settings->data_count;
-    for (size_t i = 0; i < settings->data_count; i++) {
-        result = disk_open(store, &store->disks[store->count], settings->data[i]);
+    store->wanted = count;
+    for (size_t i = 0; i < count; i++) {
+        result = disk_open(store, &store->disks[store->count], paths[i]);
         if (result == CONFLICT)
             return result;
         if (result == OK)
             store->count++;
-        else if (settings->data_count > 1)
+        else if (count > 1)
             log_event("leaving out a disk: %s", error_text());
     }
-    store->incomplete = store->count < settings->data_count;
+    store->incomplete = store->count < count;
     return store->count > 0 ? OK : result;
 }
 

@@ -3,9 +3,13 @@
 
 #include "common/base/text.h"
 #include "common/system/loop.h"
-#include "daemons/disk/settings.h"
+#include "common/system/net.h"
+#include "security/identity.h"
 
+#include <limits.h>
 #include <stdatomic.h>
+
+enum { DISKS_MAX = 64 };
 
 enum { DISK_WORKERS = 6 };
 
@@ -46,7 +50,7 @@ MUST_USE status disk_initialise(const char *path, const struct public_key *serve
 MUST_USE status disk_verify(const char *path, const struct public_key *server);
 
 /* Leaves out, with a log line, a directory that is missing or unmarked, as long as one is left. */
-MUST_USE status store_open(struct store *store, const struct settings *settings,
+MUST_USE status store_open(struct store *store, char (*paths)[PATH_MAX], size_t count,
                            const struct public_key *server);
 MUST_USE status store_start_workers(struct store *store);
 /* Lets the workers finish what is queued. */

@@ -2,9 +2,9 @@
 #include "daemons/disk/store/draft.h"
 
 #include "common/base/text.h"
+#include "common/log/log.h"
 #include "common/system/clock.h"
 #include "common/system/file.h"
-#include "common/system/log.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -3,8 +3,8 @@
 
 #include "common/base/text.h"
 #include "common/config/quantity.h"
+#include "common/log/log.h"
 #include "common/system/file.h"
-#include "common/system/log.h"
 
 #include <dirent.h>
 #include <fcntl.h>

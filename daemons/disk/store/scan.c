@@ -1,6 +1,6 @@
 /* Walking the directories of one manager's shards. */
+#include "common/log/log.h"
 #include "common/system/file.h"
-#include "common/system/log.h"
 #include "daemons/disk/store/shard.h"
 
 #include <dirent.h>

@@ -1,10 +1,11 @@
 /* Choosing the next step for a version, and recording how it went. */
 #include "daemons/manager/archive/archivist.h"
 
+#include "common/log/log.h"
 #include "common/system/clock.h"
-#include "common/system/log.h"
+#include "daemons/manager/archive/courier.h"
 #include "daemons/manager/archive/crate.h"
-#include "daemons/manager/presence.h"
+#include "daemons/manager/core/presence.h"
 
 enum {
     IDLE_CHECK = 200,
@@ -155,7 +156,7 @@ static status trim_cache(struct call *call, const struct id *set, uint64_t size)
         status found = DB_ROW(call->db,
                               SQL("SELECT shelf.version, bytes" CACHED
                                   " AND wish = 0 AND bytes > 0 AND NOT EXISTS"
-                                  " (SELECT 1 FROM hold WHERE hold.version = shelf.version) ORDER "
+                                  " (SELECT 1 FROM pin WHERE pin.version = shelf.version) ORDER "
                                   "BY used, shelf.version LIMIT 1",
                                   VAL_RAW(*set)),
                               INTO(version), INTO(bytes));
@@ -245,7 +246,7 @@ static status act(struct archivist *archivist, struct work *work)
     case DEED_STAGE:
         return crate_stage(work, &archivist->place);
     case DEED_REMOVE:
-        TRY(courier_ask(&mender->manager->courier,
+        TRY(courier_ask(mender->manager->courier,
                         (struct delivery){ARCHIVE_REMOVE, archivist->place}, -1,
                         &mender->stopping));
         return work_call(work, LAZY, forget_crate);

@@ -3,10 +3,10 @@
 
 #include "common/base/text.h"
 #include "common/config/quantity.h"
+#include "common/log/log.h"
 #include "common/system/clock.h"
 #include "common/system/file.h"
 #include "common/system/handover.h"
-#include "common/system/log.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "daemons/manager/settings.h"
+#include "daemons/manager/core/settings.h"
 
 #include <stdatomic.h>
 

@@ -2,8 +2,9 @@
 #include "daemons/manager/archive/crate.h"
 
 #include "common/base/text.h"
+#include "common/log/log.h"
 #include "common/system/file.h"
-#include "common/system/log.h"
+#include "daemons/manager/archive/courier.h"
 #include "daemons/manager/archive/manifest.h"
 #include "daemons/manager/transfer/reclaim.h"
 #include "libclient/engine/store.h"
@@ -101,7 +102,7 @@ static status pass_run(const struct run *run, int from, int to, struct digest *d
 static status ask(struct work *work, const struct crate *crate, enum archive_verb verb, int fd)
 {
     struct mender *mender = work->mender;
-    return courier_ask(&mender->manager->courier, (struct delivery){verb, crate->id, crate->length},
+    return courier_ask(mender->manager->courier, (struct delivery){verb, crate->id, crate->length},
                        fd, &mender->stopping);
 }
 

@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "daemons/manager/archive/shelf.h"
 #include "daemons/manager/mend/relay.h"
+#include "daemons/manager/work/shelf.h"
 
 /* Each deals with the runs that are wanted so, and not only with those of one version. */
 

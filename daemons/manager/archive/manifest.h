@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/format/layout.h"
-#include "daemons/manager/dataset.h"
+#include "daemons/manager/core/dataset.h"
 
 enum { CRATE_HEADER_SIZE = 8 + 4 + sizeof(struct sign_public) + sizeof(struct id) + 8 };
 

@@ -149,9 +149,9 @@ static const char version_1[] =
                          "rate INTEGER")
     TABLE("booking", "lease BLOB " PART_OF(lease) ", disk TEXT, tenant TEXT,"
                      "rate INTEGER, PRIMARY KEY (lease, disk)")
-    TABLE("hold", "lease BLOB, version INTEGER, path BLOB, revision INTEGER, creator INTEGER,"
+    TABLE("pin", "lease BLOB, version INTEGER, path BLOB, revision INTEGER, creator INTEGER,"
                   "PRIMARY KEY (lease, version)")
-    INDEX("hold_by_version", "hold (version, revision)")
+    INDEX("pin_by_version", "pin (version, revision)")
     /* The version in which an object's borrowed chunks wait for its commit. */
     TABLE("draft", "lease BLOB " PART_OF(lease) ", object BLOB, version INTEGER, PRIMARY KEY (lease, object)")
     /* A leased or locked range. See transfer/claims.h. */

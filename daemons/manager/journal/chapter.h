@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "daemons/manager/keyring.h"
+#include "daemons/manager/core/keyring.h"
 
 struct chapter {
     uint64_t number;

@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "daemons/manager/manager.h"
+#include "daemons/manager/core/manager.h"
 
 /* At a start. It must follow any upgrade of the schema. */
 MUST_USE status journal_watch(struct db *db);

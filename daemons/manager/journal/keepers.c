@@ -3,10 +3,10 @@
 
 #include "common/base/text.h"
 #include "common/format/journal.h"
-#include "common/system/log.h"
+#include "common/log/log.h"
+#include "daemons/manager/core/presence.h"
 #include "daemons/manager/journal/chapter.h"
 #include "daemons/manager/journal/journal.h"
-#include "daemons/manager/presence.h"
 
 enum {
     KEEPERS_MAX = 12,

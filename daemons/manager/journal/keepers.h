@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "daemons/manager/manager.h"
+#include "daemons/manager/core/manager.h"
 
 /* Takes a heartbeat's "journal". One that this catalog never wrote marks the catalog as behind. */
 MUST_USE status keeper_take_report(struct call *call, struct presence *presence);

@@ -1,7 +1,7 @@
 /* Rebalancing: one shard at a time goes to an emptier server, as long as that evens them. */
 #include "common/base/text.h"
+#include "daemons/manager/core/presence.h"
 #include "daemons/manager/mend/mender.h"
-#include "daemons/manager/presence.h"
 
 enum { SHARDS_TRIED = 256 };
 

@@ -2,9 +2,9 @@
 #include "daemons/manager/mend/mender.h"
 
 #include "common/base/text.h"
+#include "common/log/log.h"
 #include "common/system/clock.h"
-#include "common/system/log.h"
-#include "daemons/manager/presence.h"
+#include "daemons/manager/core/presence.h"
 #include "daemons/manager/transfer/reclaim.h"
 
 /* While users are busy it works this much of the time, and the rest is theirs. */

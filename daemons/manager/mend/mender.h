@@ -5,9 +5,9 @@
  */
 #pragma once
 
-#include "daemons/manager/mend/chores.h"
-#include "daemons/manager/transfer/plan.h"
-#include "daemons/manager/transfer/sites.h"
+#include "daemons/manager/plan/plan.h"
+#include "daemons/manager/plan/sites.h"
+#include "daemons/manager/work/chores.h"
 #include "libclient/engine/errand.h"
 #include "security/cipher/seal.h"
 

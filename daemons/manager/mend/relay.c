@@ -5,7 +5,7 @@
 #include "common/system/clock.h"
 #include "common/system/file.h"
 #include "daemons/manager/mend/group.h"
-#include "daemons/manager/transfer/placement.h"
+#include "daemons/manager/plan/placement.h"
 #include "daemons/manager/transfer/receipts.h"
 #include "daemons/manager/transfer/reclaim.h"
 #include "libclient/engine/store.h"
@@ -86,9 +86,7 @@ static void laying_free(struct laying **laying)
     struct laying *gone = TAKE(*laying);
     if (!gone)
         return;
-    transfer_cancel(&gone->store.transfer);
-    plan_release(&gone->store.plan);
-    WIPE(gone->store.check_key);
+    store_clear(&gone->store);
     free(gone);
 }
 

@@ -1,6 +1,6 @@
 /* Verifying a segment, writing lanes anew, and recording both. */
 #include "common/base/text.h"
-#include "common/system/log.h"
+#include "common/log/log.h"
 #include "daemons/manager/mend/group.h"
 
 static status verify_group(struct work *work, unsigned first)

@@ -1,11 +1,11 @@
 /* Holding what disk servers report against the catalog. */
 #include "daemons/manager/mend/watch.h"
 
-#include "common/system/log.h"
+#include "common/log/log.h"
 #include "daemons/manager/catalog/segment.h"
+#include "daemons/manager/core/presence.h"
 #include "daemons/manager/journal/journal.h"
-#include "daemons/manager/mend/chores.h"
-#include "daemons/manager/presence.h"
+#include "daemons/manager/work/chores.h"
 
 struct finding {
     const char *disk;

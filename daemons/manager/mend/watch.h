@@ -1,7 +1,7 @@
 /* Watching the disk servers: surveys of their shards, their absences, and the scrub's schedule. */
 #pragma once
 
-#include "daemons/manager/manager.h"
+#include "daemons/manager/core/manager.h"
 
 /* Of one server, or of all if `disk` is "". A deep one that is under way stays deep. */
 MUST_USE status survey_order(struct call *call, const char *disk, bool deep);

@@ -4,12 +4,12 @@
 #include "common/system/file.h"
 #include "daemons/daemon.h"
 #include "daemons/manager/catalog/schema.h"
+#include "daemons/manager/core/vault.h"
 #include "daemons/manager/journal/journal.h"
 #include "daemons/manager/mend/watch.h"
 #include "daemons/manager/ops/ops.h"
+#include "daemons/manager/peers/seat.h"
 #include "daemons/manager/rights/audit.h"
-#include "daemons/manager/seat.h"
-#include "daemons/manager/vault.h"
 #include "security/sandbox.h"
 
 #include <sys/stat.h>

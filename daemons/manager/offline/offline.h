@@ -1,7 +1,7 @@
 /* What is done to a manager's state while no manager serves it. */
 #pragma once
 
-#include "daemons/manager/manager.h"
+#include "daemons/manager/core/manager.h"
 
 /* A manager that serves nobody, with its state locked, and the one transaction that it makes. */
 struct offline {

@@ -6,9 +6,9 @@
 #include "common/system/file.h"
 #include "daemons/daemon.h"
 #include "daemons/manager/catalog/schema.h"
+#include "daemons/manager/core/vault.h"
 #include "daemons/manager/journal/history.h"
 #include "daemons/manager/rights/audit.h"
-#include "daemons/manager/vault.h"
 #include "security/sandbox.h"
 
 #include <unistd.h>

@@ -1,7 +1,7 @@
 /* Replacing the manager's own keys while it serves. */
+#include "daemons/manager/core/vault.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/rights/revocation.h"
-#include "daemons/manager/vault.h"
 
 enum { REWRAPS_AT_ONCE = 1024 };
 

@@ -2,7 +2,7 @@
  * here. */
 #pragma once
 
-#include "daemons/manager/dataset.h"
+#include "daemons/manager/core/dataset.h"
 #include "daemons/manager/rights/facts.h"
 
 enum { STAKEHOLDERS_MAX = 16 };

@@ -1,7 +1,7 @@
 /* Appending to the audit chains. */
 #include "daemons/manager/rights/audit.h"
 
-#include "common/system/log.h"
+#include "common/log/log.h"
 
 static const struct id cluster_log;
 

@@ -1,7 +1,7 @@
 /* The audit logs: one chain for each data set, and one for the cluster. */
 #pragma once
 
-#include "daemons/manager/manager.h"
+#include "daemons/manager/core/manager.h"
 
 struct audit_event {
     const struct id *log; /* a data set's id, or NULL for the cluster's log */

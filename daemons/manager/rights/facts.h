@@ -1,7 +1,7 @@
 /* What the catalog knows of a principal: its groups in a tenant, and its attributes. */
 #pragma once
 
-#include "daemons/manager/manager.h"
+#include "daemons/manager/core/manager.h"
 #include "security/statement/attribute.h"
 
 enum { GROUPS_MAX = 64, ATTRIBUTES_MAX = 32 }; /* of one principal */

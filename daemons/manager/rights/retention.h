@@ -1,7 +1,7 @@
 /* Retention and legal holds, which bind whoever has any right. */
 #pragma once
 
-#include "daemons/manager/dataset.h"
+#include "daemons/manager/core/dataset.h"
 
 /* CONFLICT if the node, or anything below it, may not be removed, moved or changed now. */
 MUST_USE status retention_check(struct call *call, const struct dataset *set,

@@ -1,7 +1,7 @@
 /* Voiding tokens before they expire. Disk servers fetch the list with their heartbeats. */
 #pragma once
 
-#include "daemons/manager/manager.h"
+#include "daemons/manager/core/manager.h"
 
 /* Voids every token issued so far that names `scope`. Whoever still has the right renews. */
 MUST_USE status revocation_add(struct call *call, const struct id *scope);

@@ -1,7 +1,7 @@
 /* Whether a session is still what it logged in as. That is asked anew for every request. */
 #pragma once
 
-#include "daemons/manager/manager.h"
+#include "daemons/manager/core/manager.h"
 
 /* At a login: from now on this is its holder's only session, at any manager. */
 MUST_USE handler standing_begin;

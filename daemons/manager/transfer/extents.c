@@ -1,9 +1,9 @@
 /* Cutting extents, and trimming their runs to the blocks that are still needed. */
 #include "daemons/manager/transfer/extents.h"
 
-#include "daemons/manager/archive/shelf.h"
 #include "daemons/manager/transfer/lease.h"
 #include "daemons/manager/transfer/reclaim.h"
+#include "daemons/manager/work/shelf.h"
 
 enum { CUT_SINGLY_MAX = 64 };
 
@@ -175,8 +175,8 @@ status extents_cut(struct call *call, struct entry *entry, uint64_t from, uint64
     for (; from < to; from = old.start + old.length) {
         status found = DB_ROW(
             call->db,
-            SQL("SELECT start, length, run, origin, born, EXISTS (SELECT 1 FROM hold"
-                "  WHERE hold.version = ?1 AND revision >= born AND revision < ?4)"
+            SQL("SELECT start, length, run, origin, born, EXISTS (SELECT 1 FROM pin"
+                "  WHERE pin.version = ?1 AND revision >= born AND revision < ?4)"
                 " FROM extent WHERE version = ?1 AND died = 0 AND start < ?3"
                 " AND start >= coalesce((SELECT max(start) FROM extent"
                 "                        WHERE version = ?1 AND died = 0 AND start <= ?2), 0)"

@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "daemons/manager/manager.h"
+#include "daemons/manager/core/manager.h"
 
 struct extent_row {
     uint64_t version, start, length;

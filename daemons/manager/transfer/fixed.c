@@ -2,8 +2,8 @@
 #include "daemons/manager/transfer/fixed.h"
 
 #include "common/system/clock.h"
-#include "daemons/manager/archive/shelf.h"
 #include "daemons/manager/transfer/extents.h"
+#include "daemons/manager/work/shelf.h"
 #include "security/statement/descriptor.h"
 
 #include <errno.h>

@@ -14,7 +14,7 @@ status handle_load(struct call *call, const struct id *id, struct handle *handle
     TRY(lease_load(call, id, lease));
     TRY(dataset_load(call, &lease->set.id, &lease->set));
     TRY(OR_ELSE(DB_ROW(call->db,
-                       SQL("SELECT version, creator FROM hold WHERE lease = ?1 AND revision = ?2",
+                       SQL("SELECT version, creator FROM pin WHERE lease = ?1 AND revision = ?2",
                            VAL_RAW(lease->id), VAL(REVISION_LATEST)),
                        INTO(version), INTO(handle->creator)),
                 DENIED, "that transfer is not a handle"));

@@ -86,9 +86,9 @@ status lease_authorised(struct call *call, struct lease *lease, struct access *a
     struct rows rows = db_rows(
         call->db,
         SQL("SELECT coalesce((SELECT path FROM entry INDEXED BY entry_by_version"
-            "  WHERE hold.revision = ?3 AND dataset = ?2 AND version = hold.version),"
-            " (SELECT path FROM retired WHERE hold.revision = ?3 AND version = hold.version), path)"
-            " FROM hold WHERE lease = ?1",
+            "  WHERE pin.revision = ?3 AND dataset = ?2 AND version = pin.version),"
+            " (SELECT path FROM retired WHERE pin.revision = ?3 AND version = pin.version), path)"
+            " FROM pin WHERE lease = ?1",
             VAL_RAW(lease->id), VAL_RAW(lease->set.id), VAL(REVISION_LATEST)));
     char path[PATH_SIZE];
     while (ROWS_NEXT(&rows, INTO_PATH(path)))
@@ -169,7 +169,7 @@ status lease_end(struct call *call, const struct id *id)
                       INTO(writes))));
     if (writes)
         return reclaim_write(call, id);
-    return db_run(call->db, SQL("DELETE FROM hold WHERE lease = ?1", VAL_RAW(*id)));
+    return db_run(call->db, SQL("DELETE FROM pin WHERE lease = ?1", VAL_RAW(*id)));
 }
 
 status lease_end_if_parked(struct call *call, const struct id *id)

@@ -1,9 +1,9 @@
 /* Checking receipts lane by lane, and each group against its quorum. */
 #include "daemons/manager/transfer/receipts.h"
 
-#include "daemons/manager/mend/chores.h"
-#include "daemons/manager/presence.h"
+#include "daemons/manager/core/presence.h"
 #include "daemons/manager/rights/revocation.h"
+#include "daemons/manager/work/chores.h"
 
 /* Records one lane. Without a receipt it lies nowhere, and whatever its server got is deleted. */
 static status take_lane(struct call *call, struct segment *segment, unsigned lane,

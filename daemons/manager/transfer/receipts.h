@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemons/manager/catalog/segment.h"
-#include "daemons/manager/manager.h"
+#include "daemons/manager/core/manager.h"
 
 /* Checks the message's "groups", and records the segment as stored with the lengths that they give.
  */

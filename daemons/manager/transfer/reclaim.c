@@ -3,17 +3,17 @@
 
 #include "common/system/clock.h"
 #include "daemons/manager/catalog/notes.h"
-#include "daemons/manager/mend/chores.h"
-#include "daemons/manager/presence.h"
+#include "daemons/manager/core/presence.h"
 #include "daemons/manager/rights/revocation.h"
 #include "daemons/manager/transfer/extents.h"
 #include "daemons/manager/transfer/lease.h"
+#include "daemons/manager/work/chores.h"
 
 #define UNREAD_VERSIONS \
-    " FROM retired WHERE NOT EXISTS (SELECT 1 FROM hold WHERE hold.version = retired.version)"
-#define UNSEEN_EXTENTS                                                                       \
-    " FROM extent INDEXED BY dead_extents WHERE died > 0 AND NOT EXISTS (SELECT 1 FROM hold" \
-    " WHERE hold.version = extent.version AND revision >= born AND revision < died)"
+    " FROM retired WHERE NOT EXISTS (SELECT 1 FROM pin WHERE pin.version = retired.version)"
+#define UNSEEN_EXTENTS                                                                      \
+    " FROM extent INDEXED BY dead_extents WHERE died > 0 AND NOT EXISTS (SELECT 1 FROM pin" \
+    " WHERE pin.version = extent.version AND revision >= born AND revision < died)"
 
 /* How long one pass may keep requests waiting. */
 enum { PASS_TIME = 100 };

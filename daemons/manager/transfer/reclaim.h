@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemons/manager/catalog/segment.h"
-#include "daemons/manager/manager.h"
+#include "daemons/manager/core/manager.h"
 
 /* Forgets a segment, and has its shards deleted. */
 MUST_USE status reclaim_segment(struct call *call, const struct id *id);

@@ -1,5 +1,5 @@
 /* The gate lets a request through only while everything about its token holds. */
-#include "daemons/disk/gate.h"
+#include "daemons/disk/core/gate.h"
 
 #include "common/system/clock.h"
 #include "tests/unit/core/keys.h"

@@ -1,5 +1,5 @@
 /* The ledger takes new bytes only within the disk owner's agreement. */
-#include "daemons/disk/ledger.h"
+#include "daemons/disk/core/ledger.h"
 
 #include "tests/unit/core/keys.h"
 

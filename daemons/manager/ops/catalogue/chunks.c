@@ -117,7 +117,7 @@ static status lender_of(struct call *call, const struct access *access, uint64_t
     if (!SAME(reader.set.id, access->set->id))
         return fail(DENIED, "chunks are shared only within one data set");
     TRY(OR_ELSE(DB_ROW(call->db,
-                       SQL("SELECT version, path FROM hold WHERE lease = ?1 AND revision < ?2",
+                       SQL("SELECT version, path FROM pin WHERE lease = ?1 AND revision < ?2",
                            VAL_RAW(id), VAL(REVISION_LATEST)),
                        INTO(*version), INTO_PATH(path)),
                 DENIED, "that transfer reads nothing"));

@@ -2,7 +2,7 @@
 #include "daemons/manager/catalog/notes.h"
 
 #include "daemons/manager/ops/ops.h"
-#include "daemons/manager/transfer/planner.h"
+#include "daemons/manager/plan/planner.h"
 
 status op_tag_set(struct call *call)
 {

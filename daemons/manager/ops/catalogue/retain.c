@@ -50,7 +50,7 @@ status op_retain_set(struct call *call)
     TRY(MESSAGE_PUT(call->reply, {"until", VAL(until)}));
     /* A file that is still arriving is exempt from its set's retention, but not from this. */
     TRY(db_run(call->db,
-               SQL("UPDATE hold SET creator = 0 WHERE creator = 1 AND version IN (SELECT version "
+               SQL("UPDATE pin SET creator = 0 WHERE creator = 1 AND version IN (SELECT version "
                    "FROM entry"
                    " WHERE dataset = ?1 AND path >= ?2 AND path < ?4 AND (path = ?2 OR path > ?3))",
                    VAL_RAW(set.id), VAL_PATH(path), VAL_PATH(range.from), VAL_PATH(range.to))));

@@ -1,6 +1,6 @@
 /* Asking for objects to be archived or staged, following that, and making a data set a cache. */
-#include "daemons/manager/archive/shelf.h"
 #include "daemons/manager/ops/ops.h"
+#include "daemons/manager/work/shelf.h"
 
 static status wish_for_tree(struct call *call, const struct dataset *set, const struct node *top,
                             enum wish wish)

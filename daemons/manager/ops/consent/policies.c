@@ -1,10 +1,10 @@
 /* Showing and replacing stakeholders' policies. */
 #include "common/base/text.h"
-#include "daemons/manager/archive/shelf.h"
-#include "daemons/manager/mend/chores.h"
 #include "daemons/manager/ops/ops.h"
+#include "daemons/manager/plan/placement.h"
 #include "daemons/manager/rights/access.h"
-#include "daemons/manager/transfer/placement.h"
+#include "daemons/manager/work/chores.h"
+#include "daemons/manager/work/shelf.h"
 #include "security/statement/login.h"
 
 #define YEAR_10000 253402300800000

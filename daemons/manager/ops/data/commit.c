@@ -1,12 +1,12 @@
 /* The second phase of a write: give names to stored runs, a batch of objects in one transaction. */
 #include "daemons/manager/transfer/commit.h"
-#include "daemons/manager/archive/shelf.h"
 #include "daemons/manager/catalog/notes.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/rights/audit.h"
 #include "daemons/manager/rights/retention.h"
 #include "daemons/manager/transfer/claims.h"
 #include "daemons/manager/transfer/fixed.h"
+#include "daemons/manager/work/shelf.h"
 
 #include <errno.h>
 
@@ -142,12 +142,16 @@ static status is_wanted(struct commit *commit, const json_t *message, const stru
     status found = tree_find(&commit->tree, node->path, &old);
     if (found != OK)
         return if_any(found);
-    TRY(db_exists(commit->call->db,
-                  SQL("SELECT 1 FROM hold WHERE version = ?1 AND revision = ?2",
-                      VAL(old.entry.version), VAL(REVISION_LATEST)),
-                  &open));
-    *wanted =
-        SAME(old.entry.object, replaces) && old.entry.revision == node->entry.revision && !open;
+    /* Open to a handle, or to a write that may yet lengthen it. */
+    TRY(db_exists(
+        commit->call->db,
+        SQL("SELECT 1 FROM pin WHERE version = ?1 AND revision = ?2 UNION ALL"
+            " SELECT 1 FROM extent JOIN run ON run.id = extent.run JOIN lease ON lease.id = write"
+            " WHERE version = ?1 AND died = 0 AND extent.start = 0",
+            VAL(old.entry.version), VAL(REVISION_LATEST)),
+        &open));
+    *wanted = SAME(old.entry.object, replaces) && old.entry.revision == node->entry.revision &&
+              old.entry.size == node->entry.size && !open;
     status released = retention_check(commit->call, &commit->lease.set, &old);
     *wanted &= released == OK;
     return released == CONFLICT ? OK : released;

@@ -1,7 +1,7 @@
 /* Looking at names: one entry, or a page of a directory. */
 #include "daemons/manager/catalog/notes.h"
+#include "daemons/manager/core/presence.h"
 #include "daemons/manager/ops/ops.h"
-#include "daemons/manager/presence.h"
 #include "daemons/manager/rights/access.h"
 #include "daemons/manager/rights/cursor.h"
 #include "daemons/manager/rights/retention.h"

@@ -1,9 +1,9 @@
 /* Opening an object or a tree for reading, and planning more of it. */
-#include "daemons/manager/archive/shelf.h"
 #include "daemons/manager/ops/ops.h"
+#include "daemons/manager/plan/planner.h"
 #include "daemons/manager/rights/audit.h"
 #include "daemons/manager/rights/cursor.h"
-#include "daemons/manager/transfer/planner.h"
+#include "daemons/manager/work/shelf.h"
 
 enum { NAMESAKES_MAX = 65536 };
 
@@ -16,7 +16,7 @@ static status plan_object(struct planner *planner, const struct node *node, uint
     TRY(shelf_note_use(planner->call, &planner->lease.set, entry->version));
     if (entry->size > 0)
         TRY(db_run(planner->call->db,
-                   SQL("INSERT INTO hold VALUES (?1, ?2, ?3, ?4, 0)", VAL_RAW(planner->lease.id),
+                   SQL("INSERT INTO pin VALUES (?1, ?2, ?3, ?4, 0)", VAL_RAW(planner->lease.id),
                        VAL(entry->version), VAL_PATH(node->path), VAL(entry->revision))));
     return planner_add(planner, node,
                        (struct view){entry->version, entry->revision, from, MIN(to, entry->size)});
@@ -149,7 +149,7 @@ status op_read_more(struct call *call)
                     {"waited", INTO(view.waited), OPTIONAL}));
     TRY(read_range(call, &view.from, &view.to));
     TRY(OR_ELSE(DB_ROW(call->db,
-                       SQL("SELECT version, revision FROM hold WHERE lease = ?1 AND path = ?2",
+                       SQL("SELECT version, revision FROM pin WHERE lease = ?1 AND path = ?2",
                            VAL_RAW(planner->lease.id), VAL_PATH(path)),
                        INTO(view.version), INTO(view.revision)),
                 DENIED, "that object is not part of this transfer"));

@@ -1,6 +1,6 @@
 /* Renewing a transfer's tokens, and ending it. */
 #include "daemons/manager/ops/ops.h"
-#include "daemons/manager/transfer/plan.h"
+#include "daemons/manager/plan/plan.h"
 
 /* A write token comes back only for a segment that still waits for its shards. */
 static status check_writable(struct call *call, const struct lease *lease,

@@ -1,7 +1,7 @@
 /* Reserving a rate. */
 #include "common/config/quantity.h"
 #include "daemons/manager/ops/ops.h"
-#include "daemons/manager/transfer/reservation.h"
+#include "daemons/manager/plan/reservation.h"
 
 #define RATE_MAX ((uint64_t)1 << 50)
 

@@ -1,7 +1,7 @@
 /* Taking up a write that broke off. */
 #include "daemons/manager/catalog/segment.h"
+#include "daemons/manager/core/presence.h"
 #include "daemons/manager/ops/ops.h"
-#include "daemons/manager/presence.h"
 #include "daemons/manager/transfer/reclaim.h"
 
 enum { KEEPSAKE_MAX = 256 };

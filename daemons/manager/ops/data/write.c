@@ -1,14 +1,14 @@
 /* The first phase of a write: reserve quota, place segments, and take their receipts. */
 #include "common/base/text.h"
+#include "daemons/manager/core/presence.h"
 #include "daemons/manager/ops/ops.h"
-#include "daemons/manager/presence.h"
+#include "daemons/manager/plan/placement.h"
+#include "daemons/manager/plan/plan.h"
+#include "daemons/manager/plan/reservation.h"
 #include "daemons/manager/rights/retention.h"
 #include "daemons/manager/transfer/handle.h"
-#include "daemons/manager/transfer/placement.h"
-#include "daemons/manager/transfer/plan.h"
 #include "daemons/manager/transfer/receipts.h"
 #include "daemons/manager/transfer/reclaim.h"
-#include "daemons/manager/transfer/reservation.h"
 #include "security/cipher/seal.h"
 
 /* Bounds what a writer can make the manager and the disk servers keep without storing anything. */
@@ -82,13 +82,14 @@ status op_write_begin(struct call *call)
     uint64_t bytes;
     bool in_blocks = false;
     bool directory = false;
+    bool in_place = json_object_get(call->request, "lease") != NULL;
 
-    TRY(json_object_get(call->request, "lease") ? admit_change(call, &lease)
-                                                : admit_replacement(call, &lease, &directory));
+    TRY(in_place ? admit_change(call, &lease) : admit_replacement(call, &lease, &directory));
     TRY(MESSAGE_GET(call->request, {"bytes", INTO(bytes)}, {"blocks", INTO(in_blocks), OPTIONAL}));
 
-    bool resumed;
-    TRY(write_resume(call, &lease, &resumed));
+    bool resumed = false;
+    if (!in_place)
+        TRY(write_resume(call, &lease, &resumed));
     if (!resumed)
         TRY(lease_begin(call, &lease));
     struct reservation reservation = {.block_size = lease.set.block_size};

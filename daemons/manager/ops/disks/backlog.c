@@ -1,7 +1,7 @@
 /* What is left to do: in the whole cluster, for one disk server, or for one data set's layout. */
-#include "daemons/manager/mend/chores.h"
+#include "daemons/manager/core/presence.h"
 #include "daemons/manager/ops/ops.h"
-#include "daemons/manager/presence.h"
+#include "daemons/manager/work/chores.h"
 
 /* The server "" and the data set of zeros stand for all. */
 struct scope {

@@ -1,11 +1,11 @@
 /* The cluster as its administrator sees it: its disk servers, and the health of what they hold. */
 #include "common/base/text.h"
 #include "daemons/manager/catalog/segment.h"
+#include "daemons/manager/core/presence.h"
 #include "daemons/manager/journal/keepers.h"
-#include "daemons/manager/mend/chores.h"
 #include "daemons/manager/ops/ops.h"
-#include "daemons/manager/presence.h"
-#include "daemons/manager/seat.h"
+#include "daemons/manager/peers/seat.h"
+#include "daemons/manager/work/chores.h"
 
 enum { NAMES_SHOWN = 100 };
 

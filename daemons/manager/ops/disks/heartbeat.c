@@ -1,13 +1,13 @@
 /* A disk server's heartbeat: take its report, hold the answer until there is news, then give it. */
 #include "common/base/text.h"
 #include "common/system/clock.h"
+#include "daemons/manager/core/presence.h"
 #include "daemons/manager/journal/keepers.h"
-#include "daemons/manager/mend/chores.h"
 #include "daemons/manager/mend/watch.h"
 #include "daemons/manager/ops/ops.h"
-#include "daemons/manager/presence.h"
 #include "daemons/manager/rights/audit.h"
 #include "daemons/manager/rights/revocation.h"
+#include "daemons/manager/work/chores.h"
 
 #include <poll.h>
 #include <sys/eventfd.h>

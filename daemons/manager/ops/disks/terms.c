@@ -1,6 +1,6 @@
 /* Taking a disk server's word on its agreement, its labels and its use. */
-#include "daemons/manager/mend/chores.h"
 #include "daemons/manager/ops/ops.h"
+#include "daemons/manager/work/chores.h"
 
 enum { TENANTS_MAX = 4096 };
 

@@ -1,13 +1,13 @@
 /* Enrolling and retiring disk servers, and setting the mender to work. None of these waits. */
 #include "common/base/text.h"
+#include "daemons/manager/core/presence.h"
 #include "daemons/manager/journal/journal.h"
 #include "daemons/manager/journal/keepers.h"
-#include "daemons/manager/mend/chores.h"
 #include "daemons/manager/mend/watch.h"
 #include "daemons/manager/ops/ops.h"
-#include "daemons/manager/presence.h"
-#include "daemons/manager/transfer/placement.h"
+#include "daemons/manager/plan/placement.h"
 #include "daemons/manager/transfer/reclaim.h"
+#include "daemons/manager/work/chores.h"
 
 enum leaving { STAYING, DRAINING, REMOVING };
 

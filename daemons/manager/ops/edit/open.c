@@ -1,11 +1,11 @@
 /* Making names that have no content yet, opening handles, and telling where an object has holes. */
 #include "common/base/text.h"
-#include "daemons/manager/archive/shelf.h"
 #include "daemons/manager/ops/ops.h"
+#include "daemons/manager/plan/planner.h"
 #include "daemons/manager/rights/audit.h"
 #include "daemons/manager/rights/retention.h"
 #include "daemons/manager/transfer/claims.h"
-#include "daemons/manager/transfer/planner.h"
+#include "daemons/manager/work/shelf.h"
 
 #include <errno.h>
 
@@ -93,7 +93,7 @@ static status was_made_by_earlier_try(struct call *call, const struct node *node
     TRY(MESSAGE_GET(call->request, {"attempt", INTO_RAW(attempt)}));
     return db_exists(
         call->db,
-        SQL("SELECT 1 FROM hold JOIN lease ON id = lease WHERE version = ?1 AND creator = 1"
+        SQL("SELECT 1 FROM pin JOIN lease ON id = lease WHERE version = ?1 AND creator = 1"
             " AND holder = ?2 AND attempt = ?3",
             VAL(node->entry.version), VAL_RAW(call->session->holder), VAL_RAW(attempt)),
         made);
@@ -164,7 +164,7 @@ status op_edit_open(struct call *call)
     TRY(admit(&handle, intent));
     TRY(lease_begin(call, &handle.lease));
     TRY(db_run(call->db,
-               SQL("INSERT INTO hold VALUES (?1, ?2, ?3, ?4, ?5)", VAL_RAW(handle.lease.id),
+               SQL("INSERT INTO pin VALUES (?1, ?2, ?3, ?4, ?5)", VAL_RAW(handle.lease.id),
                    VAL(entry->version), VAL_PATH(handle.node.path), VAL(REVISION_LATEST),
                    VAL(handle.creator))));
     TRY(shelf_note_use(call, &handle.lease.set, entry->version));

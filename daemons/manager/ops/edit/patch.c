@@ -1,11 +1,11 @@
 /* Committing changes in place: ranges that are written or punched, and a new size, mode or time. */
-#include "daemons/manager/archive/shelf.h"
 #include "daemons/manager/ops/ops.h"
 #include "daemons/manager/rights/audit.h"
 #include "daemons/manager/transfer/claims.h"
 #include "daemons/manager/transfer/commit.h"
 #include "daemons/manager/transfer/extents.h"
 #include "daemons/manager/transfer/reclaim.h"
+#include "daemons/manager/work/shelf.h"
 
 /* The request's "write" holds the new blocks. */
 static status take_write(struct commit *commit, struct handle *handle, struct digest *commitment)
