@@ -2,7 +2,7 @@
 #include "common/base/text.h"
 #include "common/config/quantity.h"
 #include "common/format/layout.h"
-#include "daemons/disk/settings.h"
+#include "daemons/disk/core/settings.h"
 #include "libclient/session/config.h"
 #include "tests/fuzz/inputs.h"
 #include "tests/fuzz/manager_config.h"

@@ -2,7 +2,7 @@
 #include "tests/fuzz/manager_config.h"
 
 #include "common/system/clock.h"
-#include "daemons/manager/settings.h"
+#include "daemons/manager/core/settings.h"
 
 void take_manager_config(struct span input)
 {
