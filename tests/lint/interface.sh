@@ -25,6 +25,37 @@ test_section_3_describes_what_the_header_declares() {
         grep -oP '^\.F[no] "?\Ksheaf_\w+' | sort -u | diff header -
 }
 
+section_3() {
+    cat "$top"/man/*.3
+}
+
+# The compiler refuses a declaration that differs from the header's.
+test_section_3_has_the_prototypes_and_numbers_of_the_header() {
+    {
+        echo '#include "libclient/sheaf.h"'
+        section_3 | sed -nE -e '/^\.Sh SYNOPSIS/,/^\.Sh DESCRIPTION/ {
+            s/^\.Ft //p; s/" "/, /g; s/^\.Fn (\w+) "?([^"]*)"?$/\1(\2);/p }' \
+            -e 's/^(\.Dl )?(typedef .*)/\2/p'
+        section_3 | sed -nE 's/^\.It Dv (SHEAF_\w+) Ta ([0-9]+) .*/_Static_assert(\1 == \2, "");/p'
+        section_3 | sed -nE '/^\.Dv SHEAF_\w+$/ { N; s/,//g; s/ MiB\)/ << 20)/
+            s/^\.Dv (\w+)\n(\([0-9 <]+\)).*/_Static_assert(\1 == \2, "");/p }'
+    } >manual.c
+    cc -std=c11 -Werror -fsyntax-only -I"$top" manual.c
+    equal "$(grep -c '^sheaf_' manual.c)" "$(declared | wc -l)"
+    diff <(grep -oP '^typedef .*?\Ksheaf_\w+(?=\()' "$top/libclient/sheaf.h" | sort) \
+        <(grep -oP '^typedef .*?\Ksheaf_\w+(?=\()' manual.c | sort)
+}
+
+test_section_3_names_the_constants_and_members_of_the_header() {
+    grep -oP '\bSHEAF_\w+' "$top/libclient/sheaf.h" | grep -vxE 'SHEAF_(H|CHECKED)' | sort -u >constants
+    section_3 | grep -v '^\.Dt' | grep -oP '\bSHEAF_\w+' | sort -u | diff constants -
+
+    cc -E -P "$top/libclient/sheaf.h" | sed -n '/^struct sheaf_\w* {/,/^};/p' |
+        grep -oP '\w+(?=[,;])' | sort -u >members
+    section_3 | sed -n '/^\.Va /p; /^\.Bd -literal/,/^\.Ed/p' | grep -oP '\w+' | sort -u >described
+    equal "$(comm -23 members described)" ''
+}
+
 # manual PAGE: its mdoc source.
 manual() {
     cat "$(find "$top/man" -name "$1")"
@@ -58,6 +89,48 @@ test_the_help_of_sheaf_admin_agrees_with_its_manual() {
 
 test_the_help_of_sheaf_lab_agrees_with_its_manual() {
     help_agrees_with_manual sheaf-lab
+}
+
+test_the_help_of_the_daemons_agrees_with_their_manuals() {
+    local daemon
+    for daemon in sheaf-managerd sheaf-diskd; do
+        "$daemon" --help | grep -oP '(^ |,) -\K[a-z-]+' | sort -u >options
+        manual "$daemon.8" | grep -P '^\.(It |Op )?Fl ' | grep -oP '\bFl \K[a-z-]+' | sort -u |
+            diff options -
+    done
+}
+
+test_the_help_of_the_gateways_agrees_with_their_manuals() {
+    local verb
+    sheaf whoami --help | grep -oP '^ +(-\w, )?--\K[a-z-]+' | sort >common
+    for verb in mount web; do
+        sheaf "$verb" --help | grep -oP '^ +(-\w, )?--\K[a-z-]+' | sort | comm -23 - common >options
+        manual "sheaf-$verb.8" | sed -n '/^\.Sh SYNOPSIS/,/^\.Sh DESCRIPTION/p' |
+            grep -oP '\bFl -\K[a-z-]+' | sort | diff options -
+    done
+
+    sed -n '/\.config_help =/,/",$/p' "$top/daemons/nbd/plugin.c" | grep -oP '[a-z]+(?==)' | sort >parameters
+    manual nbdkit-sheaf-plugin.1 | grep -oP '^\.(It )?Cm \K[a-z ,]+(?=(Ns )?=)' | grep -oP '[a-z]+' |
+        sort | diff parameters -
+}
+
+# keys_agree_with PAGE SOURCE...: the page has each key that the sources read, and lists no other.
+keys_agree_with() {
+    (cd "$top" && grep -ohP '\{"\K\w+(?=",\s*(AS|$))' "${@:2}") | sort -u >keys
+    manual "$1" | grep -P '^\.(It )?(Cm|Sy) ' | grep -oP '\w+' | sort -u >described
+    equal "$(comm -23 keys described)" ''
+    manual "$1" | sed '/^\.Sh OUTPUT/,$d' | grep -oP "^\.It $([[ $1 == *.1 ]] && echo Sy || echo Cm) \K.*" |
+        grep -oP '\w+' | sort -u >listed
+    equal "$(comm -13 keys listed)" ''
+}
+
+test_the_manual_has_the_keys_of_every_file_that_people_write() {
+    keys_agree_with sheaf-config.5 libclient/session/config.c
+    keys_agree_with sheaf-policy.5 policy/{policy,who,when,labels}.c
+    keys_agree_with sheaf-agreement.5 policy/agreement.c
+    keys_agree_with sheaf-managerd.8 daemons/manager/core/settings.c
+    keys_agree_with sheaf-diskd.8 daemons/disk/core/settings.c
+    keys_agree_with sheaf-lab.1 admin/lab/model.c
 }
 
 test_every_program_has_a_manual_page() {
