@@ -244,6 +244,7 @@ static status filter_calls(const struct sandbox *sandbox)
         !(SANITIZED
               ? allow_calls(filter, "clone ptrace prctl wait4 getppid getrlimit prlimit64 getdents")
               : allow_if(filter, SCMP_SYS(clone), CLONE_THREAD, CLONE_THREAD)) ||
+        seccomp_attr_set(filter, SCMP_FLTATR_ACT_BADARCH, SCMP_ACT_KILL_PROCESS) != 0 ||
         seccomp_attr_set(filter, SCMP_FLTATR_CTL_TSYNC, 1) != 0 || seccomp_load(filter) != 0)
         return fail(FAILED, "cannot install the seccomp filter");
     return OK;

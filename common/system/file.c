@@ -108,16 +108,24 @@ status file_save(const char *path, struct span bytes, mode_t mode, enum file_mod
     return result == OK ? sync_parent(path) : result;
 }
 
+/* If its name is not synced it goes again, or the next attempt would take it for durable. */
+static status make_one(const char *path, mode_t mode)
+{
+    if (mkdir(path, mode) != 0)
+        return errno == EEXIST ? OK : fail(FAILED, "cannot make the directory %s: %m", path);
+    status synced = sync_parent(path);
+    if (synced != OK)
+        unlinkat(AT_FDCWD, path, AT_REMOVEDIR);
+    return synced;
+}
+
 status directory_make(const char *path, mode_t mode)
 {
     char partial[PATH_MAX];
     TRY(text_format(partial, sizeof partial, "%s/", path));
     for (char *slash = strchr(partial + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
         *slash = '\0';
-        if (mkdir(partial, mode) == 0)
-            TRY(sync_parent(partial));
-        else if (errno != EEXIST)
-            return fail(FAILED, "cannot make the directory %s: %m", partial);
+        TRY(make_one(partial, mode));
         *slash = '/';
     }
     return OK;

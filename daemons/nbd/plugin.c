@@ -171,6 +171,14 @@ static void on_close(void *file)
     pthread_mutex_unlock(&lock);
 }
 
+/* Despite its manual, nbdkit closes no connection that ends after it has been told to stop. */
+static void on_cleanup(void)
+{
+    if (connections > 0)
+        report(sheaf_close(volume));
+    log_out();
+}
+
 static int64_t on_get_size(void *file)
 {
     uint64_t size;
@@ -278,7 +286,7 @@ static struct nbdkit_plugin plugin = {
     .magic_config_key = "object",
     .get_ready = on_get_ready,
     .after_fork = on_after_fork,
-    .cleanup = log_out,
+    .cleanup = on_cleanup,
     .open = on_open,
     .close = on_close,
     .get_size = on_get_size,

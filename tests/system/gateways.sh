@@ -27,12 +27,14 @@ unmount() {
 
 # serve_volume SOCKET OBJ [PARAMETER]...: its address is then in $uri.
 serve_volume() {
-    local plugin
-    plugin=$(find "$SHEAF_BUILD" -name nbdkit-sheaf-plugin.so -print -quit)
+    local plugin sanitizer
+    plugin=$(find "${plugin_build:-$SHEAF_BUILD}" -name nbdkit-sheaf-plugin.so -print -quit)
     rm -f "$1" "$1.pid"
-    # nbdkit is not built with the sanitizer, and hangs if that is preloaded.
-    [[ $(ldd "$plugin") != *libasan* ]] || skip 'nbdkit needs a plugin without sanitizers'
-    nbdkit --foreground --pidfile "$1.pid" -U "$1" "$plugin" object="$2" "${@:3}" 2>>"$1.log" &
+    # If p11-kit starts first, the sanitizer starts inside its newlocale() and ruins glibc's lock on
+    # the locale. What is preloaded starts last. The search for leaks hangs in nbdkit all the same.
+    sanitizer=$(ldd "$plugin" | awk '/libasan/ { print $3 }')
+    ASAN_OPTIONS+=:detect_leaks=0 LD_PRELOAD=${sanitizer:+$sanitizer libp11-kit.so.0} \
+        nbdkit --foreground --pidfile "$1.pid" -U "$1" "$plugin" object="$2" "${@:3}" 2>>"$1.log" &
     eventually test -s "$1.pid"
     # shellcheck disable=SC2034 # for the tests
     uri="nbd+unix:///?socket=$PWD/$1"

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Objects are changed in place, by sheaf and as volumes of real NBD clients.
-SHEAF_BUILD=${SHEAF_OPTIMISED:-${SHEAF_BUILD:-}} # see serve_volume
+sanitized_build=${SHEAF_BUILD:-} # for the plugin, in the cases that ask little of it
+SHEAF_BUILD=${SHEAF_OPTIMISED:-${SHEAF_BUILD:-}}
 
 # shellcheck source=tests/system/gateways.sh
 source "$(dirname "$0")/gateways.sh"
@@ -44,6 +45,7 @@ stored_is_below() {
 }
 
 test_an_ext4_image_is_copied_compared_and_found_clean() {
+    local plugin_build=$sanitized_build
     set=$(new_set parity:4+2)
     mke2fs -q -t ext4 -d /usr/include/linux image 64M
     sheaf volume create "$set/v" 64MiB
@@ -100,6 +102,7 @@ test_an_idle_client_merges_by_itself() {
 }
 
 test_a_second_writer_is_coherent_or_refused_and_a_killed_one_loses_nothing_flushed() {
+    local plugin_build=$sanitized_build
     sheaf volume create "$here" 4MiB
     serve_volume one "$here" && one=$uri
     serve_volume two "$here" && two=$uri
@@ -123,6 +126,21 @@ test_a_second_writer_is_coherent_or_refused_and_a_killed_one_loses_nothing_flush
     exits 124 timeout -v 1 qemu-io -f raw -c 'write 0 4k' "$two"
     kill -KILL "$(<sole.pid)"
     sheaf get --offset 1MiB --length 4KiB "$here" - | cmp - <(head -c 4096 /dev/zero | tr '\0' '\3')
+}
+
+test_a_server_that_is_stopped_stores_what_was_not_flushed() {
+    local plugin_build=$sanitized_build
+    sheaf volume create "$here" 4MiB
+    serve_volume s "$here"
+    mkfifo orders
+    stdbuf -oL qemu-io -f raw -t unsafe "$uri" <orders >s.out &
+    exec 3>orders
+    echo 'write -P 4 0 4k' >&3
+    eventually grep -q wrote s.out
+    kill "$(<s.pid)"
+    exec 3>&-
+    ends_with 0 "$(<s.pid)"
+    sheaf get --length 4KiB "$here" - | cmp - <(head -c 4096 /dev/zero | tr '\0' '\4')
 }
 
 run_tests "$@"

@@ -1,7 +1,14 @@
 /* Migrations and records. With SHEAF_DATABASE set, in that PostgreSQL database. */
+#include "common/base/text.h"
+#include "common/system/file.h"
 #include "daemons/manager/catalog/schema.h"
 #include "daemons/manager/journal/journal.h"
 #include "tests/unit/unit.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #define LATER                                                  \
     "ALTER TABLE tenant ADD COLUMN motto TEXT DEFAULT 'none';" \
@@ -112,5 +119,104 @@ START_TEST(sums_come_back_exactly)
 }
 END_TEST
 
+START_TEST(nothing_follows_a_failure_that_has_ended_the_transaction)
+{
+    AUTO(db_close) struct db *db = begin(":memory:");
+    bool any;
+
+    ck_ok(db_end(db, OK));
+    ck_ok(db_begin(db, DURABLE));
+    ck_fails(CONFLICT,
+             db_run(db, SQL("INSERT OR ROLLBACK INTO retired (version) VALUES (1), (1)")));
+    ck_fails(FAILED, db_run(db, SQL("INSERT INTO retired (version) VALUES (2)")));
+    ck_fails(FAILED, db_end(db, OK));
+    ck_ok(db_exists(db, SQL("SELECT 1 FROM retired"), &any));
+    ck_assert(!any);
+}
+END_TEST
+
+/* These two take the place of the C library's, for SQLite too. */
+static bool syncs_fail;
+
+__attribute__((visibility("default"))) int fsync(int fd)
+{
+    (void)fd;
+    errno = EIO;
+    return syncs_fail ? -1 : 0;
+}
+
+__attribute__((visibility("default"))) int fdatasync(int fildes)
+{
+    return fsync(fildes);
+}
+
+static void enter_scratch(char directory[PATH_MAX])
+{
+    ck_ok(text_format(directory, PATH_MAX, "%s/sheaf-catalog-XXXXXX",
+                      getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp"));
+    ck_assert(mkdtemp(directory) && chdir(directory) == 0);
+}
+
+static status add_tenant(struct db *db, const char *name, enum durability durability, int padding)
+{
+    TRY(db_begin(db, durability));
+    return db_end(db, db_run(db, SQL("INSERT INTO tenant VALUES (?1, hex(zeroblob(?2)), 0, 0)",
+                                     VAL(name), VAL(padding))));
+}
+
+static void check_recovery(struct db *db, uint64_t tenants)
+{
+    struct stat log;
+    uint64_t count;
+
+    ck_assert(db_is_lost(db));
+    ck_fails(UNAVAILABLE, db_reconnect(db));
+    syncs_fail = false;
+    ck_fails(UNAVAILABLE, add_tenant(db, "too early", DURABLE, 0));
+    ck_ok(db_reconnect(db));
+    ck_assert(stat("catalog-wal", &log) == 0 && log.st_size == 0);
+    ck_ok(DB_ROW(db, SQL("SELECT count(*) FROM tenant WHERE name <> 'doubtful'"), INTO(count)));
+    ck_assert_uint_eq(count, tenants);
+}
+
+START_TEST(no_commit_is_built_on_a_log_that_failed_to_sync)
+{
+    char directory[PATH_MAX];
+    bool recorded;
+
+    enter_scratch(directory);
+    struct db *db = begin("catalog");
+    ck_ok(db_end(db, journal_watch(db)));
+    ck_ok(add_tenant(db, "lazy", LAZY, 0));
+    syncs_fail = true;
+    ck_fails(UNAVAILABLE, add_tenant(db, "doubtful", DURABLE, 0));
+    check_recovery(db, 1);
+
+    ck_ok(db_run(db, SQL("DELETE FROM change")));
+    syncs_fail = true;
+    ck_ok(add_tenant(db, "enough for a checkpoint", LAZY, 3 << 20));
+    check_recovery(db, 2);
+    ck_ok(db_exists(db, SQL("SELECT 1 FROM change"), &recorded));
+    ck_assert(recorded);
+    db_close(&db);
+    ck_assert(unlink("catalog") == 0 && rmdir(directory) == 0);
+}
+END_TEST
+
+START_TEST(a_directory_whose_name_failed_to_sync_is_not_left_to_pass_for_durable)
+{
+    char directory[PATH_MAX];
+
+    enter_scratch(directory);
+    syncs_fail = true;
+    ck_fails(FAILED, directory_make("state", 0700));
+    ck_fails(FAILED, directory_make("state", 0700));
+    ck_assert_int_eq(rmdir(directory), 0);
+}
+END_TEST
+
 UNIT_MAIN(an_upgrade_takes_only_the_later_steps_and_keeps_the_rows,
-          recorded_changes_make_the_same_tables_in_sqlite, sums_come_back_exactly)
+          recorded_changes_make_the_same_tables_in_sqlite, sums_come_back_exactly,
+          nothing_follows_a_failure_that_has_ended_the_transaction,
+          no_commit_is_built_on_a_log_that_failed_to_sync,
+          a_directory_whose_name_failed_to_sync_is_not_left_to_pass_for_durable)

@@ -78,6 +78,14 @@ static status put_file(struct task *task, int directory)
     return OK;
 }
 
+/* The catalog forgets it next, so one that came back after a power cut would stay for good. */
+static status remove_file(const struct task *task, int directory)
+{
+    if (unlinkat(directory, task->name, 0) != 0 && errno != ENOENT)
+        return disk_failure("remove a crate");
+    return fsync(directory) == 0 ? OK : disk_failure("sync the archive");
+}
+
 static status use_directory(struct task *task)
 {
     AUTO(close_descriptor)
@@ -88,9 +96,7 @@ static status use_directory(struct task *task)
     if (task->delivery.verb == ARCHIVE_PUT)
         return put_file(task, directory);
     if (task->delivery.verb == ARCHIVE_REMOVE)
-        return unlinkat(directory, task->name, 0) == 0 || errno == ENOENT
-                   ? OK
-                   : disk_failure("remove a crate");
+        return remove_file(task, directory);
 
     AUTO(close_descriptor)
     int file = openat(directory, task->name, O_RDONLY | O_NONBLOCK | O_CLOEXEC);

@@ -320,7 +320,8 @@ static bool is_on_this_host(const PQconninfoOption *options)
     const char *host = option_of(options, "host");
 
     if (*option_of(options, "hostaddr") || *option_of(options, "service") || strchr(host, ',') ||
-        (!*host && secure_getenv("PGHOST")))
+        (!*host && secure_getenv("PGHOST")) || secure_getenv("PGHOSTADDR") ||
+        secure_getenv("PGSERVICE"))
         return false;
     return !*host || *host == '/' || strcmp(host, "localhost") == 0 ||
            strcmp(host, "127.0.0.1") == 0 || strcmp(host, "::1") == 0;

@@ -3,12 +3,18 @@
 
 #include "common/base/text.h"
 
+#include <limits.h>
 #include <sqlite3.h>
 #include <unistd.h>
 
+enum { CHECKPOINT_PAGES = 1000 };
+
 struct link {
     sqlite3 *sqlite;
-    bool syncs; /* at each commit */
+    bool syncs;             /* at each commit */
+    bool undone;            /* a failure has ended the transaction, and its user may not know */
+    struct buffer triggers; /* the script that makes them again */
+    char path[PATH_MAX];
 };
 
 static sqlite3 *sqlite_of(const struct db *db)
@@ -16,12 +22,22 @@ static sqlite3 *sqlite_of(const struct db *db)
     return ((const struct link *)db->link)->sqlite;
 }
 
-static status failure(const struct db *db)
+/*
+ * A failed sync may leave a gap in the log that no later sync fills or reports, and a power cut
+ * would then take every commit behind it. So nothing more goes into that log, or comes out of it
+ * unchecked, as it would at a checkpoint.
+ */
+static status failure(struct db *db)
 {
     int code = sqlite3_extended_errcode(sqlite_of(db));
 
     if (code == SQLITE_CONSTRAINT_PRIMARYKEY || code == SQLITE_CONSTRAINT_UNIQUE)
         return fail(CONFLICT, "that exists already");
+    if (code == SQLITE_IOERR_FSYNC) {
+        db->lost = true;
+        sqlite3_db_config(sqlite_of(db), SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+        return fail(UNAVAILABLE, "the manager has lost its database: its disk failed to sync");
+    }
     return fail(code == SQLITE_BUSY ? UNAVAILABLE : FAILED, "the catalog failed: %s",
                 sqlite3_errmsg(sqlite_of(db)));
 }
@@ -48,6 +64,8 @@ static status start(struct db *db, struct statement *statement, struct query que
 {
     sqlite3_stmt *prepared = statement->prepared;
 
+    if (((const struct link *)db->link)->undone) /* or this would be committed by itself */
+        return fail(FAILED, "the catalog failed: the transaction was undone");
     if (!prepared && sqlite3_prepare_v3(sqlite_of(db), query.sql, -1, SQLITE_PREPARE_PERSISTENT,
                                         &prepared, NULL) != SQLITE_OK)
         return failure(db);
@@ -63,10 +81,15 @@ static status start(struct db *db, struct statement *statement, struct query que
 
 static status step(struct db *db, struct statement *statement, bool *row)
 {
+    struct link *link = db->link;
+    bool in_transaction = !sqlite3_get_autocommit(link->sqlite);
     int code = sqlite3_step(statement->prepared);
 
     *row = code == SQLITE_ROW;
-    return *row || code == SQLITE_DONE ? OK : failure(db);
+    if (*row || code == SQLITE_DONE)
+        return OK;
+    link->undone |= in_transaction && sqlite3_get_autocommit(link->sqlite);
+    return failure(db);
 }
 
 static status value_of(sqlite3_value *given, struct value *value)
@@ -119,6 +142,7 @@ static status begin(struct db *db, enum durability durability)
 /* Some failures end the transaction by themselves. */
 static void roll_back(struct db *db)
 {
+    ((struct link *)db->link)->undone = false;
     for (int tries = 0; tries < 3 && !sqlite3_get_autocommit(sqlite_of(db)); tries++)
         sqlite3_exec(sqlite_of(db), "ROLLBACK", NULL, NULL, NULL);
 }
@@ -157,6 +181,7 @@ static void put_insertion(struct buffer *sql, const struct table *table, enum re
 static status watch(struct db *db, const struct table *table)
 {
     AUTO(buffer_free) struct buffer sql = {0};
+    struct buffer *triggers = &((struct link *)db->link)->triggers;
     static const char *const events[] = {"INSERT", "UPDATE", "DELETE"};
 
     for (size_t i = 0; i < COUNT_OF(events); i++) {
@@ -177,6 +202,8 @@ static status watch(struct db *db, const struct table *table)
         buffer_print(&sql, " END;");
     }
     TRY(buffer_status(&sql));
+    buffer_put(triggers, buffer_span(&sql));
+    TRY(buffer_status(triggers));
     return script(db, (const char *)sql.data);
 }
 
@@ -184,6 +211,7 @@ static status unwatch(struct db *db, const struct table *table)
 {
     AUTO(buffer_free) struct buffer sql = {0};
 
+    buffer_reset(&((struct link *)db->link)->triggers); /* all tables are given up together */
     for (int i = 0; i < 3; i++)
         buffer_print(&sql, "DROP TRIGGER IF EXISTS temp.%s_%d;", table->name, i);
     TRY(buffer_status(&sql));
@@ -199,11 +227,27 @@ static void greatest(sqlite3_context *context, int count, sqlite3_value **given)
                          MAX(sqlite3_value_int64(given[0]), sqlite3_value_int64(given[1])));
 }
 
-static status set_up(struct db *db, struct link *link, const char *path, bool create)
+static status checkpoint(struct db *db, int mode)
+{
+    return sqlite3_wal_checkpoint_v2(sqlite_of(db), "main", mode, NULL, NULL) == SQLITE_OK
+               ? OK
+               : failure(db);
+}
+
+/* SQLite's own checkpoints would keep a failed sync to themselves. Other failures can wait. */
+static int after_commit(void *db, sqlite3 *sqlite, const char *name, int pages)
+{
+    (void)sqlite, (void)name;
+    if (pages >= CHECKPOINT_PAGES)
+        ignore(checkpoint(db, SQLITE_CHECKPOINT_PASSIVE));
+    return SQLITE_OK;
+}
+
+static status set_up(struct db *db, struct link *link, bool create)
 {
     int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | (create ? SQLITE_OPEN_CREATE : 0);
 
-    if (sqlite3_open_v2(path, &link->sqlite, flags, NULL) != SQLITE_OK ||
+    if (sqlite3_open_v2(link->path, &link->sqlite, flags, NULL) != SQLITE_OK ||
         sqlite3_create_function(link->sqlite, "record", -1, SQLITE_UTF8, NULL, make_record, NULL,
                                 NULL) != SQLITE_OK ||
         sqlite3_create_function(link->sqlite, "greatest", 2, SQLITE_UTF8, NULL, greatest, NULL,
@@ -212,10 +256,20 @@ static status set_up(struct db *db, struct link *link, const char *path, bool cr
     if (sqlite3_db_readonly(link->sqlite, "main") != 0)
         return fail(FAILED, "it is read-only");
     sqlite3_busy_timeout(link->sqlite, 5000);
+    sqlite3_wal_hook(link->sqlite, after_commit, db);
     return script(db, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
                       "PRAGMA foreign_keys = ON; PRAGMA cache_size = -65536;"
                       "PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 67108864;"
                       "PRAGMA secure_delete = FAST");
+}
+
+/* The last process may have met a failed sync, so its log is emptied if that can be done. */
+static status open_link(struct db *db, struct link *link, const char *path, bool create)
+{
+    TRY(text_format(link->path, sizeof link->path, "%s", path));
+    TRY(set_up(db, link, create));
+    status emptied = checkpoint(db, SQLITE_CHECKPOINT_TRUNCATE);
+    return db->lost ? emptied : OK;
 }
 
 static status open_file(struct db *db, const char *path, bool create)
@@ -224,20 +278,43 @@ static status open_file(struct db *db, const char *path, bool create)
         return fail(NOT_FOUND, "cannot open the catalog %s: %m", path);
 
     struct link *link = db->link = calloc(1, sizeof *link);
-    status result = link ? set_up(db, link, path, create) : fail_memory();
+    status result = link ? open_link(db, link, path, create) : fail_memory();
     return result == OK ? OK : fail(result, "cannot open the catalog %s: %s", path, error_text());
+}
+
+/* A new connection checks the log, and what is sound in it is then written and synced anew. */
+static status reopen_file(struct db *db)
+{
+    AUTO(buffer_free) struct buffer triggers = {0};
+    struct link *link = db->link;
+
+    sqlite3_close(TAKE(link->sqlite));
+    link->syncs = link->undone = false;
+    TRY(set_up(db, link, false));
+    TRY(checkpoint(db, SQLITE_CHECKPOINT_TRUNCATE));
+    buffer_put(&triggers, buffer_span(&link->triggers));
+    buffer_put_u8(&triggers, '\0');
+    TRY(buffer_status(&triggers));
+    TRY(script(db, (const char *)triggers.data));
+    db->lost = false;
+    return OK;
 }
 
 static void close_file(struct db *db)
 {
-    if (db->link)
-        sqlite3_close(sqlite_of(db));
-    free(db->link);
+    struct link *link = db->link;
+
+    if (!link)
+        return;
+    sqlite3_close(link->sqlite);
+    buffer_free(&link->triggers);
+    free(link);
 }
 
 const struct driver sqlite_driver = {
     .open = open_file,
     .close = close_file,
+    .reconnect = reopen_file,
     .script = script,
     .begin = begin,
     .roll_back = roll_back,
