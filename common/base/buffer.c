@@ -155,6 +155,16 @@ void reader_text(struct reader *reader, char *out, size_t size)
     out[text.length] = '\0';
 }
 
+status reader_version(struct reader *reader, uint8_t known, status code, const char *what)
+{
+    uint8_t version = reader_u8(reader);
+
+    if (version > known)
+        return fail(code, "%s has version %u, which needs a newer Sheaf", what, version);
+    reader_require(reader, version == known);
+    return OK;
+}
+
 status reader_finish(const struct reader *reader, const char *what)
 {
     if (reader->failed || reader->rest.length > 0)

@@ -53,6 +53,11 @@ struct span reader_sized(struct reader *reader);
 void reader_text(struct reader *reader, char *out, size_t size);
 /* Marks the reader unless `condition` holds, and returns whether it is still sound. */
 bool reader_require(struct reader *reader, bool condition);
+/*
+ * Reads a format's version, a u8. Fails with `code` if that is above `known`, and marks the reader
+ * if it is below. `what` is the subject of the message, such as "the grant".
+ */
+MUST_USE status reader_version(struct reader *reader, uint8_t known, status code, const char *what);
 /* INVALID if the reader is marked or bytes are left over. `what` names the format. */
 MUST_USE status reader_finish(const struct reader *reader, const char *what);
 

@@ -258,10 +258,27 @@ static bool is_empty(const json_t *json)
            (json_is_string(json) && json_string_length(json) == 0);
 }
 
+/* Before any other complaint, since a later version will have keys that this one does not know. */
+static status refuse_later_version(const struct config *object, const struct setting *settings,
+                                   size_t count)
+{
+    int64_t version;
+
+    for (const struct setting *setting = settings; setting < settings + count; setting++) {
+        if (strcmp(setting->key, "version") == 0 && setting->slot.kind == CONFIG_NUMBER &&
+            is_whole(json_object_get(object->json, "version"), &version) &&
+            version > setting->slot.most)
+            return config_fail(object, "it has version %" PRId64 ", which needs a newer Sheaf",
+                               version);
+    }
+    return OK;
+}
+
 status config_read(const struct config *object, const struct setting *settings, size_t count)
 {
     TRY(expect_object(object));
-    /* First, because a key that seems to be missing is most often there and misspelt. */
+    TRY(refuse_later_version(object, settings, count));
+    /* Early, because a key that seems to be missing is most often there and misspelt. */
     TRY(refuse_unknown_keys(object, settings, count));
     for (const struct setting *setting = settings; setting < settings + count; setting++) {
         struct config member = member_of(object, setting->key);

@@ -31,6 +31,15 @@ static void keep_printable(struct buffer *text)
     text->length = kept;
 }
 
+/* A label ends with its version, of one digit. */
+static bool has_later_label(const struct buffer *text, const char *label)
+{
+    size_t stem = strlen(label) - 1;
+
+    return text->length > stem && memcmp(text->data, label, stem) == 0 &&
+           text->data[stem] > label[stem] && text->data[stem] <= '9';
+}
+
 status armor_load(const char *path, const char *label, size_t most, struct buffer *out)
 {
     AUTO(buffer_free) struct buffer text = {0};
@@ -38,6 +47,9 @@ status armor_load(const char *path, const char *label, size_t most, struct buffe
 
     TRY(file_load(path, most, &text));
     keep_printable(&text);
+    if (has_later_label(&text, label))
+        return fail(INVALID, "%s is of a later version than \"%s\", and needs a newer Sheaf", path,
+                    label);
     if (text.length < length || memcmp(text.data, label, length) != 0)
         return fail(INVALID, "%s does not start with \"%s\", so it is another kind of file", path,
                     label);

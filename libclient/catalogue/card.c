@@ -44,7 +44,7 @@ static status open_card(struct span sealed, const struct object_key *key, struct
     if (opened != OK)
         return fail(DAMAGED, "its card does not open");
     struct reader in = {buffer_span(&plain)};
-    reader_require(&in, reader_u8(&in) == CARD_VERSION);
+    TRY(reader_version(&in, CARD_VERSION, FAILED, "its card"));
     reader_text(&in, card->type, sizeof card->type);
     reader_require(&in, strspn(card->type, "abcdefghijklmnopqrstuvwxyz0123456789/.+-") ==
                             strlen(card->type));

@@ -148,9 +148,17 @@ static status judge(struct channel *channel, int result)
         return OK;
 
     const char *reason = ERR_reason_error_string(ERR_peek_last_error());
+    int cause = ERR_GET_REASON(ERR_peek_last_error());
     ERR_clear_error();
     if (channel->check.refused)
         return fail(DENIED, "it does not hold the expected key");
+    if (cause == SSL_R_NO_APPLICATION_PROTOCOL)
+        ignore(channel_flush(channel, false)); /* the alert, by which the client learns why */
+    if (cause == SSL_R_NO_APPLICATION_PROTOCOL ||
+        cause == SSL_R_TLSV1_ALERT_NO_APPLICATION_PROTOCOL)
+        return fail(UNAVAILABLE,
+                    "it does not speak %s: it is another service, or another version of Sheaf",
+                    channel->check.protocol);
     if (channel->socket_error != 0) {
         errno = channel->socket_error;
         return fail(UNAVAILABLE, "%m");

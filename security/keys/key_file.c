@@ -9,8 +9,10 @@
 #include <sys/stat.h>
 
 #define PUBLIC_PREFIX "sheaf1"
-#define PLAIN_PREFIX "sheaf-private-key-1 "
-#define LOCKED_PREFIX "sheaf-locked-key-1 "
+#define PLAIN_STEM "sheaf-private-key-"
+#define LOCKED_STEM "sheaf-locked-key-"
+#define PLAIN_PREFIX PLAIN_STEM "1 "
+#define LOCKED_PREFIX LOCKED_STEM "1 "
 
 enum {
     KEY_FILE_MAX = 4096,
@@ -161,6 +163,15 @@ bool identity_is_locked(const char *path)
     return skip(&text, LOCKED_PREFIX);
 }
 
+static status refuse_other_file(struct span text)
+{
+    if (skip(&text, PUBLIC_PREFIX))
+        return fail(INVALID, "it holds a public key, not a private one");
+    if (skip(&text, PLAIN_STEM) || skip(&text, LOCKED_STEM))
+        return fail(INVALID, "it is damaged, or needs a newer Sheaf");
+    return fail(INVALID, "it is not from \"sheaf keygen\"");
+}
+
 static status parse_key_file(struct span text, const char *passphrase, struct identity **identity)
 {
     AUTO(buffer_free) struct buffer body = {0};
@@ -168,8 +179,7 @@ static status parse_key_file(struct span text, const char *passphrase, struct id
     bool locked = skip(&text, LOCKED_PREFIX);
 
     if (!locked && !skip(&text, PLAIN_PREFIX))
-        return fail(INVALID, skip(&text, PUBLIC_PREFIX) ? "it holds a public key, not a private one"
-                                                        : "it is not from \"sheaf keygen\"");
+        return refuse_other_file(text);
     if (!buffer_extend(&body, text.length))
         return fail_memory();
     if (!decode(text, body.data, text.length, &body.length))

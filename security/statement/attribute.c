@@ -23,7 +23,7 @@ status attribute_decode(struct span bytes, struct attribute_statement *statement
 {
     struct reader in = {bytes};
 
-    reader_require(&in, reader_u8(&in) == ATTRIBUTE_VERSION);
+    TRY(reader_version(&in, ATTRIBUTE_VERSION, INVALID, "the attribute"));
     reader_copy(&in, &statement->manager, sizeof statement->manager);
     reader_copy(&in, &statement->authority, sizeof statement->authority);
     reader_text(&in, statement->principal, sizeof statement->principal);

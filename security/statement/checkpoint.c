@@ -49,7 +49,7 @@ status checkpoint_verify(struct span bytes, const struct sign_public *root, stru
     struct reader in = {bytes};
     struct token_key key;
 
-    reader_require(&in, reader_u8(&in) == CHECKPOINT_VERSION);
+    TRY(reader_version(&in, CHECKPOINT_VERSION, DAMAGED, "the audit log's checkpoint"));
     reader_copy(&in, &end->log, sizeof end->log);
     end->count = reader_u64(&in);
     reader_copy(&in, &end->digest, sizeof end->digest);

@@ -138,7 +138,7 @@ status custody_decode(struct span bytes, const struct identity *member, struct c
     if (!made)
         return fail_memory();
 
-    reader_require(&in, reader_u8(&in) == CUSTODY_VERSION);
+    TRY(reader_version(&in, CUSTODY_VERSION, INVALID, "the list of keys"));
     reader_copy(&in, &made->set, sizeof made->set);
     reader_text(&in, made->tenant, sizeof made->tenant);
     reader_text(&in, made->name, sizeof made->name);
@@ -299,7 +299,7 @@ status attestation_verify(const struct attestation_bytes *signed_bytes,
     struct reader in = {bytes};
     struct signature signature;
 
-    reader_require(&in, reader_u8(&in) == ATTESTATION_VERSION);
+    TRY(reader_version(&in, ATTESTATION_VERSION, DENIED, "its attestation"));
     reader_copy(&in, &attestation->write, sizeof attestation->write);
     attestation->epoch = reader_u32(&in);
     reader_copy(&in, &attestation->commitment, sizeof attestation->commitment);

@@ -25,7 +25,7 @@ status descriptor_decode(struct span bytes, struct descriptor *descriptor)
 {
     struct reader in = {bytes};
 
-    reader_require(&in, reader_u8(&in) == DESCRIPTOR_VERSION);
+    TRY(reader_version(&in, DESCRIPTOR_VERSION, INVALID, "the descriptor"));
     reader_copy(&in, &descriptor->set, sizeof descriptor->set);
     reader_copy(&in, &descriptor->address, sizeof descriptor->address);
     descriptor->size = reader_u64(&in);

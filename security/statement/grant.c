@@ -25,7 +25,6 @@ void grant_begin(struct buffer *chain, const struct grant *grant)
 
 static void take_head(struct reader *in, struct grant *grant)
 {
-    reader_require(in, reader_u8(in) == GRANT_VERSION);
     reader_copy(in, &grant->manager, sizeof grant->manager);
     reader_copy(in, &grant->set, sizeof grant->set);
     reader_copy(in, &grant->nonce, sizeof grant->nonce);
@@ -89,6 +88,7 @@ status grant_decode(struct span chain, struct grant **grant)
     if (!made)
         return fail_memory();
 
+    TRY(reader_version(&in, GRANT_VERSION, INVALID, "the grant"));
     take_head(&in, made);
     do {
         if (made->link_count == GRANT_LINKS_MAX)

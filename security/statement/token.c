@@ -45,7 +45,7 @@ status token_decode(struct span bytes, struct token *token)
 {
     struct reader in = {bytes};
 
-    reader_require(&in, reader_u8(&in) == TOKEN_VERSION);
+    TRY(reader_version(&in, TOKEN_VERSION, INVALID, "the token"));
     reader_copy(&in, &token->id, sizeof token->id);
     reader_copy(&in, &token->manager, sizeof token->manager);
     token->key_number = reader_u32(&in);

@@ -128,7 +128,7 @@ static status read_index(struct group_reader *reader)
         return too_little(reader);
 
     struct reader in = {{reader->index->data, reader->index_length}};
-    reader_require(&in, reader_u8(&in) == 1);
+    TRY(reader_version(&in, 1, FAILED, "its index"));
     reader_take(&in, 4 * (size_t)width);
     reader->tags = reader_sized(&in);
     if (!reader_require(&in, reader->tags.length == divide_up(reader->longest, CELL_SIZE) * width *

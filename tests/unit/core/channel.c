@@ -121,6 +121,7 @@ START_TEST(another_protocol_or_version_is_refused)
     struct pin pin = {*key_of(SERVER)};
 
     ck_fails(UNAVAILABLE, shake(&pair, pin, "sheaf-test/2", (struct span){0}));
+    ck_assert_ptr_nonnull(strstr(error_text(), "another version of Sheaf"));
     ck_fails(UNAVAILABLE, shake(&pair, pin, PROTOCOL "0", (struct span){0}));
 }
 END_TEST
