@@ -64,6 +64,7 @@ include tests/unit/core.mk
 include tests/unit/policy.mk
 include tests/unit/admin.mk
 include tests/protocol/build.mk
+include tests/compat/build.mk
 include tests/fuzz/build.mk
 
 EXTRA_DIST += bootstrap .clang-format .clang-tidy \

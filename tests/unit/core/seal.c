@@ -11,7 +11,6 @@ static struct id object, write_id;
 static struct object_key key;
 static uint8_t block[SEALED];
 
-/* The example of docs/formats.md. */
 static struct block_name seal_sample(void)
 {
     struct block_name name = {&key, &write_id, 7, 8192};
@@ -32,14 +31,10 @@ static void expect_closed(struct block_name name)
     ck_assert(all_zero(block, PLAIN));
 }
 
-START_TEST(keys_and_blocks_match_the_stored_format)
+START_TEST(a_block_opens_under_its_own_name)
 {
     struct block_name name = seal_sample();
-    struct digest commitment = object_key_commitment(&key);
 
-    ck_hex(SPAN_OF(key), "5ac90ce40bbc2038dacbc61de0adb8a76104a30bb00c1d866a3dd9d1ebe205d0");
-    ck_hex(SPAN_OF(commitment), "824dbd822d04b2f265f123320c289d034da82cbd9b5c2c355321e086b9763d71");
-    ck_hex(SPAN_OF(block), "c7ea9bdd8bd65132f2400409174c4e77e0eed2c9af");
     ck_ok(block_open(name, block, SEALED));
     ck_assert_mem_eq(block, "Sheaf", PLAIN);
 }
@@ -86,17 +81,6 @@ START_TEST(a_block_that_is_cut_short_does_not_open)
 {
     for (uint32_t length = 0; length < SEALED; length++)
         ck_fails(DAMAGED, block_open(seal_sample(), block, length));
-}
-END_TEST
-
-START_TEST(a_check_tag_matches_the_stored_format)
-{
-    struct check_key check_key;
-    struct check_tag tag;
-
-    FILL(check_key, 4);
-    ck_ok(cell_tag(&check_key, 5, 6, BYTES("Sheaf"), &tag));
-    ck_hex(SPAN_OF(tag), "27f8ccf30aeec13b148c2960fe5f96c7");
 }
 END_TEST
 
@@ -153,9 +137,9 @@ START_TEST(a_wrapped_key_opens_only_for_its_own_owner)
 }
 END_TEST
 
-UNIT_MAIN(keys_and_blocks_match_the_stored_format, a_block_does_not_open_under_another_number,
+UNIT_MAIN(a_block_opens_under_its_own_name, a_block_does_not_open_under_another_number,
           a_block_does_not_open_at_another_offset, a_block_does_not_open_as_part_of_another_write,
           a_block_does_not_open_with_the_key_of_another_object,
-          a_block_that_is_cut_short_does_not_open, a_check_tag_matches_the_stored_format,
+          a_block_that_is_cut_short_does_not_open,
           a_write_secret_opens_only_for_its_own_origin_and_key,
           a_box_opens_only_under_its_own_label, a_wrapped_key_opens_only_for_its_own_owner)
