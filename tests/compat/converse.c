@@ -8,7 +8,7 @@
  */
 #include "common/base/text.h"
 #include "common/system/clock.h"
-#include "daemons/manager/manager.h"
+#include "daemons/manager/core/manager.h"
 #include "libclient/session/config.h"
 #include "security/channel/exchange.h"
 #include "security/cipher/seal.h"
