@@ -25,6 +25,7 @@ libdisk_la_SOURCES = \
 	daemons/disk/store/disk.c daemons/disk/store/disk.h \
 	daemons/disk/store/draft.c daemons/disk/store/draft.h \
 	daemons/disk/store/journal.c daemons/disk/store/journal.h \
+	daemons/disk/store/key_number.c daemons/disk/store/key_number.h \
 	daemons/disk/store/scan.c \
 	daemons/disk/store/shard.c daemons/disk/store/shard.h \
 	daemons/disk/store/shard_format.c daemons/disk/store/shard_format.h \
@@ -97,6 +98,7 @@ libmanager_la_SOURCES = \
 	daemons/manager/ops/data/write.c \
 	daemons/manager/ops/disks/backlog.c \
 	daemons/manager/ops/disks/cluster.c \
+	daemons/manager/ops/disks/enrolment.c \
 	daemons/manager/ops/disks/heartbeat.c \
 	daemons/manager/ops/disks/terms.c \
 	daemons/manager/ops/disks/upkeep.c \

@@ -63,8 +63,8 @@ libclient_la_SOURCES = \
 	libclient/session/session.h \
 	libclient/sheaf.h \
 	libclient/write/chunker.c libclient/write/chunker.h \
+	libclient/write/file.c \
 	libclient/write/parcel.c \
-	libclient/write/resume.c \
 	libclient/write/source.c \
 	libclient/write/upload.c libclient/write/upload.h
 

@@ -68,7 +68,8 @@ include tests/compat/build.mk
 include tests/fuzz/build.mk
 
 EXTRA_DIST += bootstrap .clang-format .clang-tidy \
-	tests/build-in tests/check tests/demo tests/harness.sh tests/release.sh \
+	tests/build-in tests/check tests/coverage tests/demo tests/races \
+	tests/harness.sh tests/release.sh \
 	tests/bench/run tests/bench/cases.sh tests/bench/race.sh tests/bench/systems.sh \
 	tests/bench/flows.sh tests/bench/gateways.sh tests/bench/links.sh tests/bench/scale.sh \
 	tests/lint/analyser.sh tests/lint/interface.sh tests/lint/style.sh \

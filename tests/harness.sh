@@ -24,6 +24,7 @@ unset SHEAF_CONFIG SHEAF_IDENTITY SHEAF_PASSPHRASE_FILE
 
 # A sanitizer's exit status must not pass for one of the tools' own.
 export ASAN_OPTIONS=exitcode=99:detect_leaks=1 UBSAN_OPTIONS=exitcode=99:print_stacktrace=1
+export TSAN_OPTIONS=exitcode=99:second_deadlock_stack=1
 
 readonly KiB=1024 MiB=$((1 << 20)) GiB=$((1 << 30))
 export KiB MiB GiB

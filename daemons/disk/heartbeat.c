@@ -9,6 +9,7 @@
 #include "common/format/entry.h"
 #include "common/log/log.h"
 #include "common/system/clock.h"
+#include "daemons/disk/store/key_number.h"
 #include "daemons/disk/serve/server.h"
 #include "daemons/disk/store/shard.h"
 #include "daemons/disk/survey.h"

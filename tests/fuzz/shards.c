@@ -1,6 +1,7 @@
 /* What a disk server finds in a data directory: shards, file names, its mark and key numbers. */
 #include "common/format/erasure.h"
 #include "common/system/file.h"
+#include "daemons/disk/store/key_number.h"
 #include "daemons/disk/store/draft.h"
 #include "daemons/disk/store/journal.h"
 #include "tests/fuzz/inputs.h"

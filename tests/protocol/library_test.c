@@ -161,7 +161,68 @@ START_TEST(threads_can_share_a_session)
 }
 END_TEST
 
-CLUSTER_MAIN("", any_range_reads_back_in_any_order,
+START_TEST(a_rename_can_be_kept_from_replacing)
+{
+    AUTO(session_end) struct sheaf *session = session_of(NULL);
+
+    ck_ok(put_text(session, "demo/files/one", "1"));
+    ck_ok(put_text(session, "demo/files/two", "2"));
+    ck_fails(INVALID, sheaf_rename(session, "demo/files/one", "demo/files/two", SHEAF_DRY_RUN));
+    ck_fails(CONFLICT, sheaf_rename(session, "demo/files/one", "demo/files/two", SHEAF_EXCLUSIVE));
+    ck_ok(get_text(session, "demo/files/two", "2"));
+    ck_ok(sheaf_rename(session, "demo/files/one", "demo/files/new", SHEAF_EXCLUSIVE));
+    ck_ok(get_text(session, "demo/files/new", "1"));
+}
+END_TEST
+
+struct recording {
+    struct sheaf_writer *writer;
+    unsigned reports;
+};
+
+/* By the first report, the old bytes have been planned for copying. */
+static void finish_meanwhile(void *context, uint64_t bytes)
+{
+    struct recording *recording = context;
+
+    (void)bytes;
+    if (recording->reports++ > 0)
+        return;
+    ck_ok(sheaf_writer_add(recording->writer, "last", 4, 2));
+    ck_ok(sheaf_writer_finish(TAKE(recording->writer)));
+}
+
+static void check_block_count(struct sheaf *session, const char *name, uint64_t count)
+{
+    struct sheaf_blocks *blocks;
+
+    ck_ok(sheaf_blocks_open(session, name, &blocks));
+    ck_assert_uint_eq(sheaf_blocks_count(blocks), count);
+    sheaf_blocks_close(blocks);
+}
+
+START_TEST(encrypting_anew_loses_no_block_of_a_recording)
+{
+    AUTO(session_end) struct sheaf *session = session_of(NULL);
+    struct recording recording = {0};
+
+    ck_ok(control_create_set(session, "demo/live", &(struct set_options){0}, NULL));
+    ck_ok(sheaf_writer_new(session, "demo/live/film", NULL, NULL, &recording.writer));
+    ck_ok(sheaf_writer_add(recording.writer, "first", 5, 0));
+    ck_ok(sheaf_writer_publish(recording.writer));
+    ck_ok(control_keys_rotate(session, "demo/live"));
+
+    ck_fails(CONFLICT, control_reencrypt(session, "demo/live", NULL, NULL));
+    ck_ok(sheaf_writer_add(recording.writer, "second", 6, 1));
+    ck_ok(sheaf_writer_publish(recording.writer));
+
+    ck_ok(control_reencrypt(session, "demo/live", finish_meanwhile, &recording));
+    ck_assert_ptr_null(recording.writer);
+    check_block_count(session, "demo/live/film", 3);
+}
+END_TEST
+
+CLUSTER_MAIN("", a_rename_can_be_kept_from_replacing, encrypting_anew_loses_no_block_of_a_recording, any_range_reads_back_in_any_order,
              an_object_of_more_segments_than_a_plan_holds_keeps_its_version,
              a_discarded_file_leaves_the_old_version, flags_and_modes_are_not_taken_for_each_other,
              threads_can_share_a_session)

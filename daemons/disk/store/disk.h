@@ -79,10 +79,5 @@ void disk_discard(struct disk *disk, const char *path);
 /* Runs the task on one of the disk's workers. */
 void disk_submit(struct disk *disk, struct task *task);
 
-/* The number of a manager's newest key, kept on every disk. It is 1 if none was saved. */
-uint32_t store_load_key_number(const struct store *store, const struct sign_public *manager);
-MUST_USE status store_save_key_number(const struct store *store, const struct sign_public *manager,
-                                      uint32_t number);
-
 /* The directory of a manager's shards, on each disk. */
 struct id_text store_manager_directory(const struct sign_public *manager);
