@@ -93,7 +93,8 @@ static struct path path_in(const char *directory, const char *name)
 
 void process_spawn(struct process *process, const char *const *arguments)
 {
-    char preload[2 * PATH_MAX], board[64];
+    char preload[2 * PATH_MAX], board[64], counts[PATH_MAX];
+    const char *profile = getenv("LLVM_PROFILE_FILE"); /* see tests/coverage */
     /* A sanitizer's exit status must not pass for one of the tools' own. */
     const char *environment[] = {preload,
                                  board,
@@ -101,12 +102,15 @@ void process_spawn(struct process *process, const char *const *arguments)
                                  "HOME=/nonexistent",
                                  "ASAN_OPTIONS=exitcode=99:verify_asan_link_order=0",
                                  "UBSAN_OPTIONS=exitcode=99:print_stacktrace=1",
+                                 "TSAN_OPTIONS=exitcode=99",
+                                 profile ? counts : NULL,
                                  NULL};
     struct path program = path_in(path_in(build, "bin").text, arguments[0]);
     int log =
         open(path_in(process->name, "log").text, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0600);
 
     snprintf(preload, sizeof preload, "LD_PRELOAD=%s/tests/faults/preload.so", build);
+    snprintf(counts, sizeof counts, "LLVM_PROFILE_FILE=%s", profile ? profile : "");
     snprintf(board, sizeof board, BOARD_VARIABLE "=%s/board", process->name);
     process->board->started = false;
     REQUIRE_SYSTEM(log >= 0 && (process->pid = fork()) >= 0);

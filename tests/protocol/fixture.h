@@ -3,6 +3,7 @@
 
 #include "common/base/text.h"
 #include "common/system/clock.h"
+#include "libclient/control.h"
 #include "libclient/read/page.h"
 #include "libclient/write/upload.h"
 #include "policy/policy.h"
