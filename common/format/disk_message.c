@@ -37,7 +37,7 @@ status disk_request_decode(struct span bytes, struct disk_request *request)
 
     *request = (struct disk_request){.op = reader_u8(&in)};
     request->slot = reader_u8(&in);
-    reader_require(&in, request->op >= DISK_TOKEN && request->op <= DISK_FLUSH);
+    reader_require(&in, request->op >= DISK_TOKEN && request->op < DISK_OP_END);
     reader_require(&in, request->slot < DISK_TOKEN_SLOTS);
     if (request->op == DISK_TOKEN) {
         request->token = reader_sized(&in);

@@ -20,6 +20,7 @@ enum disk_op {
     DISK_SEAL,    /* the index; makes the shard durable, and is answered by a receipt */
     DISK_ABANDON, /* drops an unsealed shard of this connection; has no reply */
     DISK_FLUSH,   /* ends the listed reads that are still queued; has no reply of its own */
+    DISK_OP_END,
 };
 
 /* A read that belongs to a request list has one of the last three. */

@@ -12,6 +12,7 @@ protocol_tests = \
 	tests/protocol/library_test \
 	tests/protocol/lists_test \
 	tests/protocol/login_test \
+	tests/protocol/refusal_test \
 	tests/protocol/revocation_test \
 	tests/protocol/token_test
 check_PROGRAMS += $(protocol_tests)
@@ -34,6 +35,9 @@ tests_protocol_impostor_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_library_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_lists_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_login_test_LDADD = $(PROTOCOL_LIBS)
+tests_protocol_refusal_test_SOURCES = \
+	tests/protocol/refusal_test.c tests/protocol/cast.c tests/protocol/cast.h
+tests_protocol_refusal_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_revocation_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_stranger_test_LDADD = $(PROTOCOL_LIBS)
 tests_protocol_token_test_LDADD = $(PROTOCOL_LIBS)

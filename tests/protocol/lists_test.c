@@ -350,6 +350,24 @@ START_TEST(a_writer_cannot_lengthen_what_another_has_put_in_its_place)
 }
 END_TEST
 
+START_TEST(a_growing_object_is_exempt_only_from_its_data_sets_retention)
+{
+    AUTO(session_end) struct sheaf *session = session_of(NULL);
+    AUTO(writer_discard) struct sheaf_writer *writer = NULL;
+
+    ck_ok(control_create_set(session, "demo/kept", &(struct set_options){.retain = 60 * MINUTE},
+                             NULL));
+    ck_ok(sheaf_writer_new(session, "demo/kept/growing", NULL, NULL, &writer));
+    for (uint64_t i = 0; i < 2; i++) {
+        add_blocks(writer, i, i + 1);
+        ck_ok(sheaf_writer_publish(writer));
+    }
+    ck_shell("sheaf -q retain demo/kept/growing 2h");
+    add_blocks(writer, 2, 3);
+    ck_fails_as(CONFLICT, "retained until", sheaf_writer_publish(writer));
+}
+END_TEST
+
 /* The kernel drops that share of what comes to this process's UDP sockets. */
 static void lose_datagrams(uint32_t percent)
 {
@@ -489,6 +507,7 @@ CLUSTER_MAIN("--disks 6", each_block_comes_from_the_server_that_its_writer_chose
              a_low_request_sends_nothing_and_makes_a_cold_block_a_cache_hit,
              what_is_published_can_be_read_while_the_writer_goes_on,
              a_writer_cannot_lengthen_what_another_has_put_in_its_place,
+             a_growing_object_is_exempt_only_from_its_data_sets_retention,
              a_lost_datagram_costs_its_block_and_nothing_else,
              datagrams_go_only_to_an_address_that_has_answered_its_own_challenge,
              the_predictor_asks_first_for_what_is_in_view_and_then_for_what_lies_ahead,

@@ -115,6 +115,31 @@ void reading_end(struct reading *reading)
     session_end(&reading->session);
 }
 
+struct writing writing_of(struct sheaf *session, const char *name)
+{
+    struct writing w = {0};
+    json_auto_t *avoid = json_array();
+    json_auto_t *reply = NULL;
+
+    ck_ok(sheaf_upload_begin(session, name, 0, &w.upload));
+    ck_ok(SESSION_ASK(session, "segment.add", &reply, {"lease", VAL_RAW(w.upload->lease->id)},
+                      {"bytes", VAL(16)}, {"runs", VAL(1)}, {"avoid", VAL(avoid)}));
+    ck_ok(plan_decode(reply, &session->keeper.renewer, &w.plan));
+    w.write = (struct disk_request){DISK_WRITE, .shard = {w.plan->segments->id}, .length = 32};
+    w.seal = (struct disk_request){DISK_SEAL, .shard = w.write.shard, .offset = 32, .length = 1,
+                                   .shape = w.plan->segments->shape};
+    probe_open(&w.probe, session->endpoint, w.plan->servers);
+    probe_show(&w.probe, buffer_span(&w.plan->servers->token));
+    return w;
+}
+
+void writing_end(struct writing *writing)
+{
+    probe_close(&writing->probe);
+    plan_release(&writing->plan);
+    upload_discard(&writing->upload);
+}
+
 struct stranger stranger_beside(const struct sheaf *session)
 {
     struct stranger stranger = {0};

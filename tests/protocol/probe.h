@@ -51,6 +51,17 @@ void reading_end(struct reading *reading);
                   (reading)->probe.why)
 #define ck_revoked(reading) ck_refused(&(reading)->probe, (reading)->request, "revoked")
 
+/* A probe with the token for a new segment of 16 bytes on one server, and what would store it. */
+struct writing {
+    struct sheaf_upload *upload;
+    struct plan *plan;
+    struct disk_request write, seal;
+    struct probe probe;
+};
+
+struct writing writing_of(struct sheaf *session, const char *name);
+void writing_end(struct writing *writing);
+
 /* To the manager, before any login. */
 struct stranger {
     struct channel *channel;

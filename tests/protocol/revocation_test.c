@@ -1,4 +1,5 @@
 /* When a request that takes a right away is answered, open connections have lost it already. */
+#include "libclient/edit/private.h"
 #include "security/statement/attribute.h"
 #include "tests/protocol/probe.h"
 
@@ -181,10 +182,68 @@ START_TEST(a_restored_catalog_serves_and_revokes_without_a_disk_servers_restart)
 }
 END_TEST
 
+START_TEST(a_handle_does_not_tell_where_its_object_has_gone)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    AUTO(session_end) struct sheaf *bob = session_of("bob");
+    AUTO(editor_discard) struct editor *bobs = NULL;
+    static const char *const ops[] = {"edit.commit", "edit.check", "edit.map",   "range.take",
+                                      "lock.set",    "read.more",  "write.begin"};
+    json_auto_t *request = json_loads(
+        FIELDS("number": 1, "ranges": [], "reads": true, "writes": false, "from": 0, "to": 1, "most": 1, "reach": 0, "pinned": true, "kind": 1, "owner": 1, "mode": 1, "trial": true, "bytes": 0),
+               0, NULL);
+
+    set_create(owner, "demo/moved",
+               (struct set_options){
+                   .policy = PERMIT_ALL("rights": ["read", "write", "delete"], "paths": ["a"])});
+    ck_ok(editor_open(bob, "demo/moved/a", &(struct opening){SHEAF_READS | SHEAF_WRITES}, &bobs));
+    ck_ok(MESSAGE_PUT(request, {"lease", VAL_RAW(bobs->handle->id)}, {"path", VAL_PATH("a")}));
+    for (int repeated = 0; repeated <= 1; repeated++)
+        ck_ok(session_call(bob, "edit.commit", request, NULL));
+    ck_ok(MESSAGE_APPEND(json_object_get(request, "ranges"), {"from", VAL(0)}, {"to", VAL(1)},
+                         {"exclusive", VAL((bool)false)}));
+
+    ck_ok(sheaf_rename(owner, "demo/moved/a", "demo/moved/unspeakable", 0));
+    for (size_t i = 0; i < COUNT_OF(ops); i++) {
+        ck_assert_msg(session_call(bob, ops[i], request, NULL) == DENIED, "%s", ops[i]);
+        ck_assert_msg(!strstr(error_text(), "unspeakable"), "%s: %s", ops[i], error_text());
+    }
+}
+END_TEST
+
+/* What is left of a lock that was split counts as new, and would never be found silent. */
+START_TEST(a_revoked_holder_cannot_keep_a_lock_by_giving_up_bits_of_it)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    AUTO(session_end) struct sheaf *bob = session_of("bob");
+    AUTO(editor_discard) struct editor *own = NULL;
+    AUTO(editor_discard) struct editor *bobs = NULL;
+    const struct advisory_lock all = {LOCK_OF_RANGES, LOCK_EXCLUSIVE, 1, 0, 100};
+    struct advisory_lock obstacle;
+
+    set_create(owner, "demo/nibbled", (struct set_options){.policy = ALL_READ});
+    ck_ok(editor_open(owner, "demo/nibbled/a", &(struct opening){SHEAF_READS}, &own));
+    ck_ok(editor_open(bob, "demo/nibbled/a", &(struct opening){SHEAF_READS}, &bobs));
+    ck_ok(editor_lock(bobs, all, false, &obstacle));
+    for (uint64_t revoked = 0; revoked <= 1; revoked++) {
+        if (revoked)
+            ck_ok(control_set_policy(owner, "demo/nibbled", NOTHING, NULL));
+        ck_ok(SESSION_ASK(bob, "lock.set", NULL, {"lease", VAL_RAW(bobs->handle->id)},
+                          {"kind", VAL(LOCK_OF_RANGES)}, {"owner", VAL(1)}, {"from", VAL(0)},
+                          {"to", VAL(revoked + 1)}, {"mode", VAL(LOCK_NONE)},
+                          {"trial", VAL((bool)false)}));
+        ck_ok(editor_lock(own, all, true, &obstacle));
+        ck_assert_int_eq(obstacle.mode, revoked ? LOCK_NONE : LOCK_EXCLUSIVE);
+    }
+}
+END_TEST
+
 CLUSTER_MAIN("--disks 1", a_new_policy_ends_tokens_in_use, a_new_stakeholder_ends_tokens_in_use,
              removing_a_user_ends_its_tokens_in_use_and_no_others,
              a_new_key_ends_the_tokens_of_the_old_one, leaving_a_group_ends_tokens_in_use,
              an_attribute_counts_from_its_authority_alone_until_that_takes_it_back,
              revoking_an_attribute_that_nobody_holds_disturbs_nobody,
              a_server_that_was_down_is_named_and_refuses_on_its_return,
-             a_restored_catalog_serves_and_revokes_without_a_disk_servers_restart)
+             a_restored_catalog_serves_and_revokes_without_a_disk_servers_restart,
+             a_handle_does_not_tell_where_its_object_has_gone,
+             a_revoked_holder_cannot_keep_a_lock_by_giving_up_bits_of_it)

@@ -1,54 +1,9 @@
-/* What each kind of caller may ask, how long strangers may stay, and what the daemons give up. */
-#include "daemons/manager/core/manager.h"
+/* What outsiders get of a disk server, how long strangers may stay, and what daemons give up. */
 #include "tests/protocol/probe.h"
 
 #include <poll.h>
 
 enum { LOGIN_WITHIN = 10 * SECOND, LEEWAY = 10 * SECOND };
-
-/* The table is the manager's own, so this says which of its rows may be open to whom. */
-static const char for_strangers[] = " hello login heartbeat ";
-static const char for_grantees[] =
-    " ping set.list grant.revoke keys.get name.stat name.list name.move name.remove name.make "
-    "name.find tag.set card.get tier.set tier.work chunk.find chunk.borrow edit.open edit.check "
-    "edit.map edit.commit range.take range.give range.poll lock.set read.open"
-    " read.more write.begin segment.add segment.store segment.drop write.commit lease.renew"
-    " lease.end write.keep rate.reserve damage.report ";
-static const char for_administrators[] =
-    " user.add user.remove user.list tenant.add tenant.list disk.add cluster.status cluster.gc"
-    " signer.prepare signer.install master.begin master.rewrap audit.cluster disk.confirm "
-    "disk.drain"
-    " disk.remove cluster.work cluster.scrub cluster.repair cluster.rebalance ";
-
-static bool is_among(const char *names, const struct operation *operation)
-{
-    char word[NAME_SIZE];
-    ck_ok(text_format(word, sizeof word, " %s ", operation->name));
-    return strstr(names, word) != NULL;
-}
-
-static bool refused_as(status result, const char *words)
-{
-    return result == DENIED && strstr(error_text(), words);
-}
-
-/* The requests have no fields, so one that gets past its roles is at most malformed. */
-static status ask_bare(struct sheaf *session, const struct operation *operation)
-{
-    return session_ask(session, operation->name, NULL, NULL, 0);
-}
-
-START_TEST(a_stranger_can_only_log_in)
-{
-    AUTO(session_end) struct sheaf *owner = session_of(NULL);
-
-    for (const struct operation *op = operations; op < operations + operation_count; op++) {
-        AUTO(stranger_leave) struct stranger stranger = stranger_beside(owner);
-        bool refused = refused_as(stranger_ask(&stranger, op->name, NULL, 0), "log in first");
-        ck_assert_msg(refused != is_among(for_strangers, op), "%s: %s", op->name, error_text());
-    }
-}
-END_TEST
 
 START_TEST(a_refused_stranger_gets_no_second_try)
 {
@@ -61,36 +16,157 @@ START_TEST(a_refused_stranger_gets_no_second_try)
 }
 END_TEST
 
-START_TEST(a_grantee_can_only_ask_about_data)
-{
-    AUTO(session_end) struct sheaf *administrator = session_of(NULL);
-    AUTO(session_end) struct sheaf *grantee = NULL;
-    AUTO(grant_file_free) struct grant_file file = {0};
-    struct grant_link link = {*PUBLIC("guest"), "", RIGHT_READ, clock_wall() + MINUTE};
+/* One who has the victim's shards named to it, on a connection of its own. */
+struct outsider {
+    const char *user, *object;
+    enum { NO_TOKEN, OWN_TOKEN, VICTIMS_TOKEN } shows;
+    const char *refusal;
+};
 
-    ck_ok(control_issue_grant(administrator, "demo/files", &link, &file));
-    ck_ok(grant_file_save(&file, "grant"));
-    ck_ok(SESSION_WITH(&grantee, "grant", "grant", "identity", "guest.key"));
-    for (const struct operation *op = operations; op < operations + operation_count; op++) {
-        bool refused = refused_as(ask_bare(grantee, op), "and nothing else");
-        ck_assert_msg(refused != is_among(for_grantees, op), "%s: %s", op->name, error_text());
+static const struct outsider outsiders[] = {
+    {"rival", "works/set/a", NO_TOKEN, "no token"},
+    {"rival", "works/set/a", OWN_TOKEN, "does not cover"},
+    {"rival", "works/set/a", VICTIMS_TOKEN, "another holder"},
+    {"colleague", "demo/shared/a", OWN_TOKEN, "does not cover"},
+    {"colleague", "demo/shared/a", VICTIMS_TOKEN, "another holder"},
+};
+
+struct victim {
+    struct reading reading;
+    struct writing writing;
+    struct probe readers[COUNT_OF(outsiders)], writers[COUNT_OF(outsiders)];
+};
+
+static void approach(struct victim *victim, size_t i)
+{
+    const struct outsider *who = &outsiders[i];
+    AUTO(reading_end) struct reading reading = reading_of(session_of(who->user), who->object);
+    AUTO(writing_end) struct writing writing = writing_of(reading.session, who->object);
+    bool own = who->shows == OWN_TOKEN;
+
+    probe_open(&victim->readers[i], reading.session->endpoint, reading.server);
+    probe_open(&victim->writers[i], reading.session->endpoint, reading.server);
+    if (who->shows == NO_TOKEN)
+        return;
+    probe_show(&victim->readers[i],
+               buffer_span(&(own ? &reading : &victim->reading)->server->token));
+    probe_show(&victim->writers[i],
+               buffer_span(&(own ? &writing : &victim->writing)->plan->servers->token));
+}
+
+static void ck_all_refused(struct probe *probes, struct disk_request request)
+{
+    for (size_t i = 0; i < COUNT_OF(outsiders); i++)
+        ck_refused(&probes[i], request, outsiders[i].refusal);
+}
+
+/* It has no reply, so the refusal of a read shows that the server has dealt with it. */
+static void all_send(struct victim *victim, struct probe *probes, struct disk_request request)
+{
+    for (size_t i = 0; i < COUNT_OF(outsiders); i++) {
+        probe_send(&probes[i], request);
+        ck_assert_int_eq(probe_ask(&probes[i], victim->reading.request, 0), DENIED);
     }
 }
-END_TEST
 
-START_TEST(a_user_can_neither_administer_nor_become_someone_else)
+/* The outsiders have shown theirs, in the slot that has the victim's on its own connection. */
+static void try_token(struct victim *victim)
 {
-    AUTO(session_end) struct sheaf *user = session_of("plain");
+    ck_all_refused(victim->readers, victim->reading.request);
+    ck_still_served(&victim->reading);
+}
 
-    for (const struct operation *op = operations; op < operations + operation_count; op++) {
-        status result = ask_bare(user, op);
-        if (op->roles == ROLE_ADMIN || is_among(for_administrators, op))
-            ck_assert_msg(refused_as(result, "only an administrator"), "%s", op->name);
-        else if (is_among(for_strangers, op))
-            ck_assert_msg(refused_as(result, "kind of session"), "%s", op->name);
-        else
-            ck_assert_msg(result != DENIED, "%s: %s", op->name, error_text());
+static void try_read(struct victim *victim)
+{
+    struct disk_request request = victim->reading.request;
+
+    for (request.priority = PRIORITY_NONE; request.priority <= PRIORITY_LOW; request.priority++)
+        ck_all_refused(victim->readers, request);
+    request.priority = PRIORITY_HIGH;
+    ck_ok(probe_ask(&victim->reading.probe, request, 0));
+    request.by_datagram = true;
+    ck_all_refused(victim->readers, request);
+}
+
+static void try_write(struct victim *victim)
+{
+    ck_all_refused(victim->writers, victim->writing.write);
+    ck_ok(probe_ask(&victim->writing.probe, victim->writing.write, 'd'));
+}
+
+/* A cell is written once, so only a shard that was abandoned takes it again. */
+static void try_abandon(struct victim *victim)
+{
+    struct writing *own = &victim->writing;
+    struct disk_request abandon = {DISK_ABANDON, .shard = own->write.shard};
+
+    probe_send(&own->probe, abandon);
+    ck_ok(probe_ask(&own->probe, own->write, 'd'));
+    all_send(victim, victim->writers, abandon);
+}
+
+/* It needs the cell that the outsiders have tried to abandon. */
+static void try_seal(struct victim *victim)
+{
+    ck_all_refused(victim->writers, victim->writing.seal);
+    ck_ok(probe_ask(&victim->writing.probe, victim->writing.seal, 'i'));
+}
+
+/* A read by datagram stays queued while its reader sends no greeting. */
+static void try_flush(struct victim *victim)
+{
+    struct reading *own = &victim->reading;
+    struct disk_request queued = own->request;
+    struct disk_reply reply;
+    struct span frame;
+
+    queued.priority = PRIORITY_HIGH;
+    queued.by_datagram = true;
+    probe_send(&own->probe, queued);
+    ck_still_served(own);
+    all_send(victim, victim->readers, (struct disk_request){DISK_FLUSH});
+    ck_still_served(own);
+    probe_send(&own->probe, (struct disk_request){DISK_FLUSH});
+    ck_ok(exchange_receive_frame(own->probe.channel, DISK_MESSAGE_MAX, soon(), &frame));
+    ck_ok(disk_reply_decode(frame, &reply));
+    ck_assert(reply.flushed);
+}
+
+static const struct {
+    enum disk_op op;
+    void (*attempt)(struct victim *victim);
+} messages[] = {{DISK_WRITE, try_write},     {DISK_TOKEN, try_token}, {DISK_READ, try_read},
+                {DISK_ABANDON, try_abandon}, {DISK_SEAL, try_seal},   {DISK_FLUSH, try_flush}};
+
+START_TEST(no_message_to_a_disk_server_reaches_anothers_shard)
+{
+    AUTO(session_end) struct sheaf *rival = session_of("rival");
+    struct sheaf *owner = session_of(NULL);
+    unsigned tried = 0;
+
+    ck_ok(SESSION_ASK(owner, "tenant.add", NULL, {"name", VAL("works")},
+                      {"owner", VAL("user:rival")}));
+    set_create(rival, "works/set", (struct set_options){0});
+    set_create(owner, "demo/private", (struct set_options){0});
+    set_create(owner, "demo/shared",
+               (struct set_options){.policy = PERMIT_ALL("rights": ["read", "write", "delete"])});
+    struct victim victim = {reading_of(owner, "demo/private/a"),
+                            writing_of(owner, "demo/private/b")};
+
+    for (size_t row = 0; row < COUNT_OF(messages); row++) {
+        /* Anew each time, since a server soon drops those whom it has never served. */
+        for (size_t i = 0; i < COUNT_OF(outsiders); i++)
+            approach(&victim, i);
+        messages[row].attempt(&victim);
+        tried |= 1U << messages[row].op;
+        for (size_t i = 0; i < COUNT_OF(outsiders); i++) {
+            probe_close(&victim.readers[i]);
+            probe_close(&victim.writers[i]);
+        }
     }
+    ck_assert_msg(tried == (1U << DISK_OP_END) - (1U << DISK_TOKEN), "a message has no row");
+    writing_end(&victim.writing);
+    reading_end(&victim.reading);
 }
 END_TEST
 
@@ -159,8 +235,7 @@ START_TEST(every_thread_of_both_daemons_is_confined)
 }
 END_TEST
 
-CLUSTER_MAIN("--disks 1", a_stranger_can_only_log_in, a_refused_stranger_gets_no_second_try,
-             a_grantee_can_only_ask_about_data,
-             a_user_can_neither_administer_nor_become_someone_else,
+CLUSTER_MAIN("--disks 1", a_refused_stranger_gets_no_second_try,
+             no_message_to_a_disk_server_reaches_anothers_shard,
              a_stranger_is_dropped_in_time_whether_silent_or_busy,
              every_thread_of_both_daemons_is_confined)

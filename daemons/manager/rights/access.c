@@ -158,6 +158,16 @@ status access_require_found(const struct access *access, unsigned rights, const 
     return require(access, rights, node->path, access_shows(access, node) ? node->path : named);
 }
 
+status access_require_moved(const struct access *access, unsigned rights, const char *path,
+                            const char *named)
+{
+    if (strcmp(path, named) == 0 || access_allows(access, rights, path) ||
+        access_allows(access, RIGHT_LIST, path))
+        return access_require(access, rights, path);
+    return fail(DENIED, "%s has been moved to where you may not do that",
+                dataset_name(access->set, named).text);
+}
+
 status access_require_below(const struct access *access, unsigned rights, const char *directory)
 {
     struct tree tree = dataset_tree(access->call, access->set);

@@ -33,6 +33,10 @@ MUST_USE status access_require(const struct access *access, unsigned rights, con
 MUST_USE status access_require_found(const struct access *access, unsigned rights,
                                      const struct node *node, const char *named);
 
+/* The same for an object that was opened as `named`, and may have been moved to `path` since. */
+MUST_USE status access_require_moved(const struct access *access, unsigned rights, const char *path,
+                                     const char *named);
+
 /* The same for all below a directory, where a forbid may apply. */
 MUST_USE status access_require_below(const struct access *access, unsigned rights,
                                      const char *directory);

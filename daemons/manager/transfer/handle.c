@@ -34,13 +34,17 @@ status handle_requested(struct call *call, struct handle *handle)
     return handle_load(call, &id, handle);
 }
 
+status handle_require(const struct handle *handle, unsigned rights)
+{
+    return access_require_moved(&handle->access, rights, handle->node.path, handle->lease.path);
+}
+
 status handle_require_change(const struct handle *handle)
 {
     const struct dataset *set = &handle->lease.set;
     struct node node = handle->node;
 
-    TRY(access_require(&handle->access, handle->creator ? RIGHT_WRITE : RIGHT_WRITE | RIGHT_DELETE,
-                       node.path));
+    TRY(handle_require(handle, handle->creator ? RIGHT_WRITE : RIGHT_WRITE | RIGHT_DELETE));
     if (node.entry.type == ENTRY_DIRECTORY)
         return OK;
     TRY(dataset_require_changeable(set));
@@ -61,6 +65,8 @@ status handle_put_state(const struct handle *handle)
     struct call *call = handle->access.call;
     json_auto_t *state = json_object();
 
+    if (!access_allows(&handle->access, RIGHT_READ, handle->node.path))
+        TRY(handle_require(handle, RIGHT_WRITE));
     TRY(claims_put(call, &handle->lease.id));
     TRY(MESSAGE_PUT(call->reply, {"custody", VAL(handle->lease.set.custody)},
                     {"orphan", VAL(handle->orphan)}));

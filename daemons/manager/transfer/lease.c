@@ -87,12 +87,13 @@ status lease_authorised(struct call *call, struct lease *lease, struct access *a
         call->db,
         SQL("SELECT coalesce((SELECT path FROM entry INDEXED BY entry_by_version"
             "  WHERE pin.revision = ?3 AND dataset = ?2 AND version = pin.version),"
-            " (SELECT path FROM retired WHERE pin.revision = ?3 AND version = pin.version), path)"
-            " FROM pin WHERE lease = ?1",
+            " (SELECT path FROM retired WHERE pin.revision = ?3 AND version = pin.version), path),"
+            " path FROM pin WHERE lease = ?1",
             VAL_RAW(lease->id), VAL_RAW(lease->set.id), VAL(REVISION_LATEST)));
     char path[PATH_SIZE];
-    while (ROWS_NEXT(&rows, INTO_PATH(path)))
-        TRY(access_require(access, RIGHT_READ, path));
+    char named[PATH_SIZE];
+    while (ROWS_NEXT(&rows, INTO_PATH(path), INTO_PATH(named)))
+        TRY(access_require_moved(access, RIGHT_READ, path, named));
     return rows.result;
 }
 

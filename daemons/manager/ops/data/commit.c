@@ -178,7 +178,9 @@ static status grow(struct commit *commit, struct node *node, struct digest commi
         return fail(INVALID, "only a file can grow, and only by some bytes");
     TRY(claims_make_way(commit->call, old.entry.version, old.entry.size));
     TRY(dataset_require_changeable(&commit->lease.set));
-    old.retained = 0; /* it is still arriving, and only a hold stops that */
+    /* It is still arriving, so only a hold stops it, or more retention than its set gives. */
+    if (old.retained <= retention_of_arrival(commit->call, &commit->lease.set))
+        old.retained = 0;
     TRY(retention_check(commit->call, &commit->lease.set, &old));
     TRY(shelf_note_arrival(commit->call, &commit->lease.set, old.entry.version));
     node->entry.mode = old.entry.mode;

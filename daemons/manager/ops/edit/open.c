@@ -81,7 +81,7 @@ static status admit(const struct handle *handle, struct intent intent)
     if (intent.writes)
         TRY(handle_require_change(handle));
     if (intent.reads)
-        TRY(access_require(&handle->access, RIGHT_READ, handle->node.path));
+        TRY(handle_require(handle, RIGHT_READ));
     return audit_object(call, call->object);
 }
 
@@ -205,7 +205,7 @@ status op_edit_map(struct call *call)
     struct run run;
 
     TRY(handle_requested(call, &handle));
-    TRY(access_require(&handle.access, RIGHT_READ, handle.node.path));
+    TRY(handle_require(&handle, RIGHT_READ));
     TRY(MESSAGE_GET(call->request, {"from", INTO(from)}, {"to", INTO(to)}, {"most", INTO(most)}));
     most = MIN(most, (uint32_t)PLAN_EXTENTS_MAX);
     json_t *extents = message_array(call->reply, "extents");

@@ -28,7 +28,7 @@ status op_range_take(struct call *call)
         TRY(read_range(json_array_get(list, i), &ranges[i]));
         TRY(MESSAGE_GET(json_array_get(list, i), {"exclusive", INTO(ranges[i].exclusive)}));
         TRY(ranges[i].exclusive ? handle_require_change(&handle)
-                                : access_require(&handle.access, RIGHT_READ, handle.node.path));
+                                : handle_require(&handle, RIGHT_READ));
     }
     TRY(claims_lease(&handle, ranges, json_array_size(list), reach, &granted));
     TRY(MESSAGE_PUT(call->reply, {"granted", VAL(granted)}));
@@ -113,6 +113,11 @@ status op_lock_set(struct call *call)
                     {"mode", INTO(mode)}, {"trial", INTO(trial)}));
     if (lock.kind < LOCK_OF_RANGES || lock.kind > LOCK_OF_FILES || mode > LOCK_EXCLUSIVE)
         return fail(INVALID, "there is no such lock");
+    /* The rest of a split lock counts as heard from, so one who has lost the right gives up all. */
+    if (mode == LOCK_NONE && handle_require_use(&handle) == DENIED) {
+        lock.from = 0;
+        lock.to = OFFSET_END;
+    }
     if (mode == LOCK_NONE)
         return claims_unlock(&handle, lock);
     TRY(handle_require_use(&handle));
