@@ -154,7 +154,7 @@ test_the_protocol_has_the_requests_of_the_manager() {
 
 test_the_protocol_has_the_messages_of_the_disk_server() {
     find "$top/common" -name disk_message.h -exec sed -n '/^enum disk_op {/,/^}/p' {} + |
-        grep -oP '^ +DISK_\K[A-Z_]+' | awk '{ print NR ", " tolower($0) }' >served
+        grep -oP '^ +DISK_(?!OP_END)\K[A-Z_]+' | awk '{ print NR ", " tolower($0) }' >served
     [[ -s served ]] || fail "no message was found in disk_message.h"
     documented_operations | grep -oP '\d+, [a-z_]+' | diff served -
 }
