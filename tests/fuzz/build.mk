@@ -23,11 +23,12 @@ check_PROGRAMS += tests/fuzz/replay
 TESTS += tests/fuzz/replay
 tests_fuzz_replay_SOURCES = tests/fuzz/replay.c $(fuzz_sources)
 tests_fuzz_replay_LDADD = $(FUZZ_LIBS)
+tests_fuzz_replay_LDFLAGS = $(fuzz_ldflags)
 
 EXTRA_PROGRAMS = tests/fuzz/libfuzzer
 tests_fuzz_libfuzzer_SOURCES = tests/fuzz/libfuzzer.c $(fuzz_sources)
 tests_fuzz_libfuzzer_LDADD = $(FUZZ_LIBS)
-tests_fuzz_libfuzzer_LDFLAGS = $(AM_LDFLAGS) -Xcompiler -fsanitize=fuzzer
+tests_fuzz_libfuzzer_LDFLAGS = $(fuzz_ldflags) -Xcompiler -fsanitize=fuzzer
 
 EXTRA_DIST += tests/fuzz/run tests/fuzz/findings
 CLEANFILES += tests/fuzz/libfuzzer$(EXEEXT) tests/fuzz/*.failed

@@ -1,9 +1,9 @@
 /* What a disk server finds in a data directory: shards, file names, its mark and key numbers. */
 #include "common/format/erasure.h"
 #include "common/system/file.h"
-#include "daemons/disk/store/key_number.h"
 #include "daemons/disk/store/draft.h"
 #include "daemons/disk/store/journal.h"
+#include "daemons/disk/store/key_number.h"
 #include "tests/fuzz/inputs.h"
 
 #include <fcntl.h>
@@ -161,7 +161,7 @@ static void prepare(void)
     fuzz_ok(text_format(journal_folder, PATH_MAX, "data/%s.journal", own.text));
     fuzz_ok(disk_initialise(data[0], key_of(SERVER)));
     fuzz_ok(directory_make(journal_folder, 0700));
-    fuzz_ok(store_open(&store, &(struct settings){.data = data, .data_count = 1}, key_of(SERVER)));
+    fuzz_ok(store_open(&store, data, 1, key_of(SERVER)));
     store_measure(&store);
 
     seed_shard();
