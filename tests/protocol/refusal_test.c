@@ -9,6 +9,7 @@
  */
 enum gate { STRANGERS, ADMINISTRATORS, USERS, DATA, LEASE };
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): in the order of a row's text */
 struct row {
     const char *op;
     enum gate gate;
