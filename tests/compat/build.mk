@@ -3,7 +3,7 @@
 compat_tests = tests/compat/stored.sh tests/compat/interface.sh
 compat_programs = tests/compat/converse tests/compat/messages \
 	tests/compat/verbs_of_admin tests/compat/verbs_of_lab tests/compat/verbs_of_sheaf
-TESTS += tests/compat/interface.sh
+TESTS += $(compat_tests)
 check_PROGRAMS += $(compat_programs)
 EXTRA_DIST += $(compat_tests) tests/compat/abi.awk tests/compat/compat.sh \
 	tests/compat/freeze tests/compat/store \
@@ -28,5 +28,6 @@ tests_compat_verbs_of_sheaf_LDFLAGS = $(VERBS_LINK)
 
 .PHONY: freeze
 
-freeze: all $(compat_programs)
+freeze: all
+	@$(MAKE) $(AM_MAKEFLAGS) $(compat_programs)
 	@$(AM_TESTS_ENVIRONMENT) AGAIN='$(AGAIN)' $(srcdir)/tests/compat/freeze

@@ -22,14 +22,14 @@ still_holds() {
 
 # Programs
 
-symbols() {
+library_symbols() {
     local library
     library=$(find "$SHEAF_BUILD" -name libsheaf.so -print -quit)
     readelf --dynamic "$library" | sed -n 's/.*(SONAME).*\[\(.*\)\]/soname \1/p'
     nm -D --defined-only "$library" | awk '$2 != "A" { sub(/@@/, "@", $3); print $3 }'
 }
 
-commands() {
+tool_commands() {
     local program
     for program in sheaf admin lab; do
         "$helpers/verbs_of_$program"

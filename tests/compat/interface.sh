@@ -13,7 +13,7 @@ all_releases_hold() {
 }
 
 test_the_library_keeps_its_name_symbols_and_their_versions() {
-    symbols >symbols
+    library_symbols >symbols
     all_releases_hold symbols
 }
 
@@ -28,7 +28,7 @@ test_the_header_keeps_its_prototypes_values_and_layouts() {
 }
 
 test_the_tools_keep_their_verbs_operands_and_options() {
-    commands >commands
+    tool_commands >commands
     all_releases_hold commands
 }
 
