@@ -138,7 +138,7 @@ static status read_instant(const struct config *value, const struct zone *zone, 
     TRY(config_text(value, &text));
     TRY(config_check(value, time_parse_local(text, time, &local)));
     if (local)
-        *time = zone_instant(zone, *time);
+        *time = time_clamp(zone_instant(zone, *time));
     return OK;
 }
 

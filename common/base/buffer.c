@@ -126,6 +126,12 @@ uint8_t reader_u8(struct reader *reader)
     return (uint8_t)take_number(reader, 1);
 }
 
+bool reader_flag(struct reader *reader)
+{
+    uint8_t byte = reader_u8(reader);
+    return reader_require(reader, byte <= 1) && byte == 1;
+}
+
 uint16_t reader_u16(struct reader *reader)
 {
     return (uint16_t)take_number(reader, 2);

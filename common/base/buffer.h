@@ -45,6 +45,8 @@ struct reader {
 struct span reader_take(struct reader *reader, size_t length);
 void reader_copy(struct reader *reader, void *out, size_t length);
 uint8_t reader_u8(struct reader *reader);
+/* A u8 that is 0 or 1, so that no statement has two spellings. */
+bool reader_flag(struct reader *reader);
 uint16_t reader_u16(struct reader *reader);
 uint32_t reader_u32(struct reader *reader);
 uint64_t reader_u64(struct reader *reader);

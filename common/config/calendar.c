@@ -44,6 +44,14 @@ struct date date_of_day(int64_t day)
                          (int)(rest - days_before_month(months)) + 1};
 }
 
+int64_t time_clamp(int64_t time)
+{
+    int64_t first = day_of_date((struct date){0, 1, 1}) * DAY;
+    int64_t last = day_of_date((struct date){10000, 1, 1}) * DAY - 1;
+
+    return MAX(first, MIN(time, last));
+}
+
 int days_in_month(int year, int month)
 {
     struct date next = {year + (month == 12), month % 12 + 1, 1};

@@ -21,6 +21,9 @@ static inline int64_t day_of_time(int64_t time)
     return time / DAY - (time % DAY < 0);
 }
 
+/* The nearest time whose year in UTC has four digits, and which can thus be written and read. */
+int64_t time_clamp(int64_t time);
+
 /* Sunday is 0. */
 static inline int weekday_of_day(int64_t day)
 {

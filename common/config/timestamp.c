@@ -134,7 +134,7 @@ status time_parse_local(const char *text, int64_t *since_1970, bool *local)
         date.day > days_in_month(date.year, date.month) ||
         (weekday >= 0 && weekday != weekday_of_day(day_of_date(date))))
         return fail(INVALID, "\"%.60s\" is not a day of the calendar", text);
-    *since_1970 = day_of_date(date) * DAY + time - offset;
+    *since_1970 = time_clamp(day_of_date(date) * DAY + time - offset);
     return OK;
 }
 

@@ -30,7 +30,9 @@ status index_decode_footer(struct span bytes, uint64_t end, struct index_footer 
     struct reader in = {bytes};
     char magic[sizeof MAGIC] = "";
 
-    footer->finished = reader_u8(&in) != 0;
+    /* Apart, so that the magic is still read when this byte is wrong. */
+    struct reader flag = {reader_take(&in, 1)};
+    footer->finished = reader_flag(&flag);
     footer->first = reader_u64(&in);
     footer->count = reader_u64(&in);
     footer->previous = reader_u64(&in);
@@ -47,8 +49,9 @@ status index_decode_footer(struct span bytes, uint64_t end, struct index_footer 
     uint64_t size = (footer->count - footer->first) * INDEX_ENTRY_SIZE + INDEX_FOOTER_SIZE;
     if (footer->start != end - size)
         return fail(NOT_FOUND, "it has no index of blocks");
-    if (footer->count > SHEAF_BLOCK_COUNT_MAX || footer->first > footer->count || size > end ||
-        footer->previous > end - size || (footer->first == 0) != (footer->previous == 0) ||
+    if (flag.failed || footer->count > SHEAF_BLOCK_COUNT_MAX || footer->first > footer->count ||
+        size > end || footer->previous > end - size ||
+        (footer->first == 0) != (footer->previous == 0) ||
         (footer->first > 0 && footer->first == footer->count))
         return fail(DAMAGED, "its index of blocks is malformed");
     return OK;

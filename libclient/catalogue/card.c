@@ -33,7 +33,7 @@ status card_seal(struct buffer *out, const struct card *card, const struct objec
     return buffer_status(out);
 }
 
-static status open_card(struct span sealed, const struct object_key *key, struct card *card)
+status card_open(struct span sealed, const struct object_key *key, struct card *card)
 {
     AUTO(buffer_free) struct buffer plain = {0};
     struct secret own;
@@ -79,7 +79,7 @@ status card_fetch(struct sheaf *session, const char *text, struct card *card)
     TRY(unlocker_open(&unlocker, session, &name, &(struct id){0}, reply));
     TRY(unlock_object(unlocker.custody, reply, &object));
     TRY(unlock_card(&unlocker, reply, &object, &write, &key));
-    status result = open_card(buffer_span(&sealed), &key, card);
+    status result = card_open(buffer_span(&sealed), &key, card);
     WIPE(key);
     if (result != OK)
         card_free(card);

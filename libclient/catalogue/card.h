@@ -24,6 +24,8 @@ const char *type_of(struct span head);
 
 MUST_USE status card_seal(struct buffer *out, const struct card *card,
                           const struct object_key *key);
+/* `card` is freed after a failure too. */
+MUST_USE status card_open(struct span sealed, const struct object_key *key, struct card *card);
 
 struct sheaf;
 struct sheaf_info;

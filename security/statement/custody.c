@@ -144,7 +144,7 @@ status custody_decode(struct span bytes, const struct identity *member, struct c
     reader_text(&in, made->name, sizeof made->name);
     reader_copy(&in, &made->owner, sizeof made->owner);
     made->serial = reader_u64(&in);
-    made->fixed = reader_u8(&in) != 0;
+    made->fixed = reader_flag(&in);
     reader_copy(&in, &made->content_commitment, sizeof made->content_commitment);
     made->first_epoch = reader_u32(&in);
     made->epoch = reader_u32(&in);
@@ -304,7 +304,7 @@ status attestation_verify(const struct attestation_bytes *signed_bytes,
     attestation->epoch = reader_u32(&in);
     reader_copy(&in, &attestation->commitment, sizeof attestation->commitment);
     reader_copy(&in, &attestation->writer, sizeof attestation->writer);
-    attestation->sparse = reader_u8(&in) != 0;
+    attestation->sparse = reader_flag(&in);
     TRY(attested(&statement, (struct span){bytes.data, bytes.length - in.rest.length},
                  &custody->set, entry));
     reader_copy(&in, &signature, sizeof signature);

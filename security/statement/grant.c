@@ -32,7 +32,7 @@ static void take_head(struct reader *in, struct grant *grant)
     reader_text(in, grant->set_name, sizeof grant->set_name);
     reader_text(in, grant->issuer, sizeof grant->issuer);
     reader_copy(in, &grant->signer, sizeof grant->signer);
-    grant->owner_keyed = reader_u8(in) != 0;
+    grant->owner_keyed = reader_flag(in);
     reader_copy(in, &grant->owner, sizeof grant->owner);
 }
 

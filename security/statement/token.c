@@ -60,7 +60,7 @@ status token_decode(struct span bytes, struct token *token)
     reader_copy(&in, &token->reservation, sizeof token->reservation);
     token->serial = reader_u64(&in);
     token->rights = reader_u8(&in);
-    token->inside_tls = reader_u8(&in) != 0;
+    token->inside_tls = reader_flag(&in);
     token->budget = reader_u64(&in);
     token->rate = reader_u64(&in);
     token->reserved = reader_u64(&in);

@@ -1,10 +1,12 @@
-/* What a reader finds in another's object: indexes, tiles, types and JPEG streams. */
+/* What a reader finds in another's object: indexes, tiles, cards, types and JPEG streams. */
 #include "admin/media/mjpeg.h"
 #include "libclient/blocks/tiles.h"
 #include "libclient/catalogue/card.h"
 #include "tests/fuzz/inputs.h"
 
-enum { INDEX, TILES, TYPE, MJPEG };
+enum { INDEX, TILES, CARD, TYPE, MJPEG };
+
+static const struct object_key key = {{{1}}};
 
 /* The input is a record, which lies after a mebibyte of blocks. */
 static void take_index(struct span input)
@@ -30,7 +32,7 @@ static void take_index(struct span input)
         fuzz_require(entries[i].offset <= end && entries[i].offset + entries[i].length <= end);
     }
     index_encode(&again, entries, &footer);
-    fuzz_require(input.length == again.length);
+    fuzz_require(fuzz_same(input, buffer_span(&again)));
 }
 
 /* The input is a description, and then the length of each block. */
@@ -61,6 +63,39 @@ static status try_tiles(struct span input)
 static void take_tiles(struct span input)
 {
     ignore(try_tiles(input)); /* most are refused */
+}
+
+static struct secret card_key(void)
+{
+    struct secret own;
+
+    secret_derive(&own, &key.secret, "sheaf card key", (struct span){0});
+    return own;
+}
+
+static struct buffer plain_of(const struct card *card)
+{
+    AUTO(buffer_free) struct buffer sealed = {0};
+    struct buffer plain = {0};
+    struct secret own = card_key();
+
+    fuzz_ok(card_seal(&sealed, card, &key));
+    fuzz_ok(secret_unwrap(&plain, &own, (struct span){0}, buffer_span(&sealed)));
+    return plain;
+}
+
+/* The harness seals the input. A card's type ends up in an HTTP header. */
+static void take_card(struct span input)
+{
+    AUTO(buffer_free) struct buffer sealed = {0};
+    AUTO(card_free) struct card card = {0};
+    struct secret own = card_key();
+
+    secret_wrap(&sealed, &own, (struct span){0}, input);
+    if (card_open(buffer_span(&sealed), &key, &card) != OK)
+        return;
+    AUTO(buffer_free) struct buffer again = plain_of(&card);
+    fuzz_require(!strpbrk(card.type, "\r\n<\"") && fuzz_same(input, buffer_span(&again)));
 }
 
 static void take_type(struct span input)
@@ -94,7 +129,7 @@ static void run(struct span input)
 {
     static decoder *const decoders[] = {[INDEX] = take_index,
                                         [TILES] = take_tiles,
-
+                                        [CARD] = take_card,
                                         [TYPE] = take_type,
                                         [MJPEG] = take_mjpeg};
     run_one_of(decoders, COUNT_OF(decoders), input);
@@ -122,10 +157,14 @@ static void prepare(void)
                                  "\xff\xd8\xff\xe0\0\7\xff\xd8\xff\xdb\0\3x\xff\xd9";
     static const struct index_entry entries[] = {{0, 100, 1}, {100, 50, 2}, {300, 9, 3}};
     AUTO(buffer_free) struct buffer out = {0};
+    AUTO(card_free) struct card card = {"image/png", 640, 480};
 
     index_encode(&out, entries, &(struct index_footer){true, 1, 3, 200, .start = MIB});
     seed_for(INDEX, buffer_span(&out));
     seed_tiles();
+    buffer_put(&card.thumbnail, span_of_text("\xff\xd8\xff\xd9"));
+    AUTO(buffer_free) struct buffer plain = plain_of(&card);
+    seed_for(CARD, buffer_span(&plain));
     seed_for(TYPE, span_of_text("plain text, with \u00e9 and \U0001f33e\n"));
     seed_for(TYPE, span_of_text("\x89PNG\r\n\x1a\n"));
     seed_for(MJPEG, without_last(SPAN_OF(frames), 1));

@@ -35,7 +35,7 @@ static bool take_token(struct span body)
         return false;
     fuzz_require(!strchr(token.tenant, '/') && *token.tenant && *token.tenant != '.');
     fuzz_ok(token_sign(&again, &token, fuzz_person(SIGNER)));
-    fuzz_require(bytes.length == again.length);
+    fuzz_require(fuzz_same(buffer_span(&bytes), buffer_span(&again)));
     return true;
 }
 

@@ -66,7 +66,7 @@ status chapter_verify(struct span bytes, const struct sign_public *root, struct 
     chapter->base = reader_u64(&in);
     chapter->version = reader_u32(&in);
     chapter->time = (int64_t)reader_u64(&in);
-    chapter->whole = reader_u8(&in) != 0;
+    chapter->whole = reader_flag(&in);
     chapter->sealed = in.rest;
     if (in.failed || !SAME(found, chapter->digest))
         return fail(DAMAGED, "chapter %ju of the journal is damaged", (uintmax_t)chapter->number);

@@ -23,6 +23,18 @@ START_TEST(numbers_are_big_endian_and_read_back)
 }
 END_TEST
 
+START_TEST(a_flag_is_zero_or_one)
+{
+    for (unsigned value = 0; value <= UINT8_MAX; value++) {
+        uint8_t byte = (uint8_t)value;
+        struct reader in = {SPAN_OF(byte)};
+
+        ck_assert(reader_flag(&in) == (value == 1));
+        ck_assert(in.failed == (value > 1));
+    }
+}
+END_TEST
+
 START_TEST(growing_keeps_what_was_written)
 {
     AUTO(buffer_free) struct buffer out = {0};
@@ -118,8 +130,8 @@ START_TEST(a_growing_array_keeps_its_elements_and_zeroes_the_new_one)
 }
 END_TEST
 
-UNIT_MAIN(numbers_are_big_endian_and_read_back, growing_keeps_what_was_written,
-          a_failed_buffer_takes_nothing_until_it_is_reset,
+UNIT_MAIN(numbers_are_big_endian_and_read_back, a_flag_is_zero_or_one,
+          growing_keeps_what_was_written, a_failed_buffer_takes_nothing_until_it_is_reset,
           reading_past_the_end_yields_zeros_from_then_on,
           bytes_left_over_are_an_error_that_names_the_format,
           a_length_beyond_the_input_is_not_believed, text_must_fit_and_hold_no_nul,
