@@ -1,5 +1,4 @@
-/* What the simulated cluster's users do. Between them the scenes use each of the manager's
- * requests. */
+/* What the simulated cluster's users do. */
 #include "common/base/text.h"
 #include "libclient/control.h"
 #include "libclient/edit/private.h"
