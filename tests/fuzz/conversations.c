@@ -236,7 +236,7 @@ static void prepare(enum side wanted, size_t edits_in_a_seed)
         seed[0] = (uint8_t)scene;
         fuzz_seed((struct span){seed, 1 + edits_in_a_seed * 12});
     }
-    fuzz_mutations = (unsigned)scenes_in_use();
+    fuzz_mutations = 3; /* the seeds are edits already, and each costs a whole scene */
 }
 
 static void prepare_manager_requests(void)
