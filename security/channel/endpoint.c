@@ -148,6 +148,8 @@ status endpoint_new(const struct identity *identity, struct span certificate,
     AUTO(endpoint_free) struct endpoint *made = calloc(1, sizeof *made);
     if (!made)
         return fail_memory();
+    if (key && leaf && X509_check_private_key(leaf, key) != 1)
+        return fail(INVALID, "the certificate is for another key");
 
     made->context = SSL_CTX_new(TLS_method());
     if (!key || !leaf || !made->context || !configure(made->context) ||
