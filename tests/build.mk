@@ -84,7 +84,8 @@ installcheck-local:
 
 .PHONY: bench print-cppflags
 
-bench: all $(bench_programs)
+# "all" is a make of its own, which would race with this one for the libraries.
+bench: all-am $(bench_programs)
 	@$(AM_TESTS_ENVIRONMENT) $(srcdir)/tests/bench/run $(CASES)
 
 # How clang-tidy is to read any C file here. The examples include <sheaf.h> as installed.

@@ -28,6 +28,6 @@ tests_compat_verbs_of_sheaf_LDFLAGS = $(VERBS_LINK)
 
 .PHONY: freeze
 
-freeze: all
+freeze: all-am
 	@$(MAKE) $(AM_MAKEFLAGS) $(compat_programs)
 	@$(AM_TESTS_ENVIRONMENT) AGAIN='$(AGAIN)' $(srcdir)/tests/compat/freeze

@@ -31,11 +31,11 @@ CLEANFILES += tests/faults/preload.so
 
 .PHONY: torture power-loss nth-call
 
-torture: all tests/faults/torture$(EXEEXT)
+torture: all-am tests/faults/torture$(EXEEXT)
 	@$(AM_TESTS_ENVIRONMENT) tests/faults/torture seconds=$(SECONDS) faults=$(FAULTS) seed=$(SEED)
 
-power-loss: all tests/faults/power_loss$(EXEEXT)
+power-loss: all-am tests/faults/power_loss$(EXEEXT)
 	@$(AM_TESTS_ENVIRONMENT) tests/faults/power_loss all
 
-nth-call: all tests/faults/nth_call$(EXEEXT)
+nth-call: all-am tests/faults/nth_call$(EXEEXT)
 	@$(AM_TESTS_ENVIRONMENT) tests/faults/nth_call 1 '$(CASES)'
