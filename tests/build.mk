@@ -5,7 +5,7 @@ TEST_EXTENSIONS = .sh
 AM_TESTS_ENVIRONMENT = export SHEAF_BUILD='$(abs_top_builddir)';
 
 if SANITIZED
-libcommon_la_SOURCES += tests/prefault.c
+libcommon_la_SOURCES += tests/thrift.c
 AM_LDFLAGS += -Wl,--undefined=prefault
 endif
 

@@ -91,6 +91,12 @@ skip() {
     exit 0
 }
 
+# For a costly case whose code meets the sanitizers in another: under tests/check, the programs
+# that it starts from here on are those of the trial release.
+optimised() {
+    PATH=${SHEAF_OPTIMISED:+$SHEAF_OPTIMISED/bin:}$PATH
+}
+
 # no_sanitizer_report FILE...
 no_sanitizer_report() {
     never grep -aE -A40 '(ERROR|WARNING): [A-Za-z]+Sanitizer|: runtime error: ' "$@"

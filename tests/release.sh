@@ -40,7 +40,7 @@ test_distcheck_passes_without_warnings() {
     cd "$work/clone"
     autoreconf --install
     ./configure
-    make "$jobs" distcheck DISTCHECK_CONFIGURE_FLAGS=--enable-werror \
+    make "$jobs" distcheck DISTCHECK_CONFIGURE_FLAGS='--enable-werror CFLAGS=-O2' \
         check_PROGRAMS= TESTS=tests/system/demo.sh SAVE_PREFIX="$work/installed.tar"
     mv sheaf-*.tar.gz "$work/archive.tar.gz"
 }

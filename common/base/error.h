@@ -57,7 +57,8 @@ void error_keep(struct error *error, status code);
 MUST_USE status error_raise(const struct error *error);
 
 /* For cleaning up after a failure: the thread's sentence is put back at the end of the scope. */
-#define KEEP_ERROR() AUTO(error_restore) struct error kept_error_ = error_latest()
+#define KEEP_ERROR() \
+    AUTO(error_restore) __attribute__((unused)) struct error kept_error_ = error_latest()
 struct error error_latest(void);
 void error_restore(const struct error *error);
 

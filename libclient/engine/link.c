@@ -43,7 +43,7 @@ void request_end(struct request *request, status result)
     request_free(request);
 }
 
-void request_move(struct request *request, int state)
+void request_move(struct request *request, enum request_state state)
 {
     TAILQ_REMOVE(&request->link->lists[request->state], request, next);
     request->state = state;

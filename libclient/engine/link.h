@@ -9,6 +9,8 @@
 #include "libclient/engine/engine.h"
 #include "libclient/engine/plan.h"
 
+enum request_state { REQUEST_QUEUED, REQUEST_SENT, REQUEST_PARKED };
+
 struct request {
     struct disk_request message; /* its id, slot and tag are the link's to set */
     struct plan *plan;
@@ -30,7 +32,7 @@ struct request {
 
     /* The link's own. */
     struct link *link;
-    enum { REQUEST_QUEUED, REQUEST_SENT, REQUEST_PARKED } state;
+    enum request_state state;
     uint64_t generation; /* of the token that it was sent under */
     int64_t submitted, parked_until;
     unsigned refusals;

@@ -65,6 +65,6 @@ void request_trace_reply(const struct request *request, const struct disk_reply 
 void link_trace(struct link *link, int64_t now);
 
 void request_end(struct request *request, status result);
-void request_move(struct request *request, int state);
+void request_move(struct request *request, enum request_state state);
 /* Takes the reply's verdict: ends the request, or parks it until its token is renewed. */
 void request_answer(struct request *request, const struct disk_reply *reply);

@@ -222,7 +222,8 @@ START_TEST(encrypting_anew_loses_no_block_of_a_recording)
 }
 END_TEST
 
-CLUSTER_MAIN("", a_rename_can_be_kept_from_replacing, encrypting_anew_loses_no_block_of_a_recording, any_range_reads_back_in_any_order,
+CLUSTER_MAIN("", a_rename_can_be_kept_from_replacing, encrypting_anew_loses_no_block_of_a_recording,
+             any_range_reads_back_in_any_order,
              an_object_of_more_segments_than_a_plan_holds_keeps_its_version,
              a_discarded_file_leaves_the_old_version, flags_and_modes_are_not_taken_for_each_other,
              threads_can_share_a_session)

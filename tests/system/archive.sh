@@ -98,6 +98,7 @@ test_rclone_carries_fixed_content_under_owner_held_keys() {
 # shellcheck disable=SC2016 # for the archive's shell
 test_a_failing_full_or_lying_archive_leaves_the_online_copy() {
     local before commands
+    optimised
     with_tree
     before=$(shards)
     for commands in 'exit 1|cat "$0"' 'cat >/dev/full|cat "$0"' 'cat >/dev/null|exit 3' 'cat >"$0"|tr a b <"$0"'; do
@@ -150,6 +151,7 @@ test_a_cache_evicts_the_least_recently_used() {
 }
 
 test_placement_conditions_hold_for_the_archive() {
+    optimised
     with_tree
     archive_all
     jq -n '{version: 1, conditions: [], placement: {require: {country: ["DE"]}}}' >policy

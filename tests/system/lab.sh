@@ -84,6 +84,7 @@ test_a_damaged_log_is_used_as_far_as_it_is_sound() {
 }
 
 test_the_page_draws_a_million_events_in_shares_and_keeps_names_as_text() {
+    optimised
     lifelines 100000 >log
     sheaf-lab lifelines log -o page.html >/dev/null
     cat >>page.html <<'END'
@@ -106,6 +107,8 @@ END
 
 test_a_recorded_load_replays_on_another_layout() {
     local other ended='.delivered + .flushed + .missing == .requests and .delivered > 0 and .failed == 0'
+    optimised
+    own_cluster
     other=$(new_set copies:2)
     sheaf tiles put /usr/share/xplanet/images/earth.jpg demo/files/earth
     sheaf get demo/files/earth - | sheaf put - "$other/earth"
@@ -122,6 +125,7 @@ test_a_recorded_load_replays_on_another_layout() {
 }
 
 test_a_puts_success_waits_for_every_shards_sync_and_for_the_catalogs() {
+    optimised
     TMPDIR=$PWD sheaf-lab --json probe put | jq -s . >events
     jq -e '(map(select(.what == "write.commit")) | map(.event)) as [$commit, $answer] |
         (map(select(.what == "sync"))) as $syncs |

@@ -86,6 +86,7 @@ has_only_its_shards() {
 
 test_no_client_fails_when_either_manager_is_killed() {
     local manager
+    optimised
     two_managers
     start_load
     for manager in manager manager2; do
@@ -130,6 +131,7 @@ test_a_request_whose_reply_was_lost_is_not_done_again() {
 }
 
 test_a_frozen_leader_is_replaced_and_comes_back_as_a_follower() {
+    optimised
     two_managers
     random_file data "$MiB"
     shards_made_by sheaf put data demo/files/data >made

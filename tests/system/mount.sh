@@ -58,6 +58,8 @@ test_owner_held_keys_serve_a_mount_too() {
 # HEADERS=/usr/include copies them all, which takes minutes.
 test_real_programs_work_while_a_disk_server_dies() {
     local headers=${HEADERS:-/usr/include/linux/netfilter}
+    optimised
+    own_cluster
     mount_at m "$(new_set parity:4+2)"
 
     rsync -a --no-owner --no-group "$headers/" m/include &

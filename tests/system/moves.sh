@@ -50,6 +50,7 @@ shard_bytes() {
 }
 
 test_a_drain_needs_a_place_to_go_and_can_be_called_off() {
+    optimised
     own_cluster --disks 2
     store copies:2 "$MiB"
     exits 5 sheaf-admin disk drain disk1 --wait
@@ -106,6 +107,7 @@ test_a_dead_server_is_removed_by_rebuilding_or_by_force() {
 
 test_a_segment_that_is_stuck_elsewhere_does_not_fail_a_drain() {
     local other
+    optimised
     own_cluster --disks 3
     store stripe 1000
     flip_bit "${lanes[0]}" $((header + 10))
@@ -130,6 +132,7 @@ test_rebalancing_fills_a_new_server() {
 
 # An open shard stays readable when it is deleted. Of the two that move, one is not yet open.
 test_a_reader_outlasts_rebalancing() {
+    optimised
     own_cluster --disks 1
     set=$(new_set stripe)
     name=$set/data
@@ -143,6 +146,7 @@ test_a_reader_outlasts_rebalancing() {
 
 test_rebalancing_goes_on_after_a_crash_of_the_manager() {
     local i
+    optimised
     own_cluster --disks 1
     set=$(new_set stripe)
     random_file data $((2 * MiB))
@@ -206,6 +210,7 @@ compact() {
 
 # A segment that is mostly dead is compacted unasked, so no order after the crash hides a lost one.
 test_compaction_goes_on_after_a_crash_of_the_manager() {
+    optimised
     own_cluster --disks 1
     store_with_ballast $((2 * MiB))
     limit_rate 500kB/s
@@ -219,6 +224,7 @@ test_compaction_goes_on_after_a_crash_of_the_manager() {
 
 test_moves_go_on_after_a_crash_of_the_manager() {
     local waiter
+    optimised
     own_cluster --disks 3
     store copies:2 $((6 * MiB))
     limit_rate 2MB/s

@@ -109,11 +109,13 @@ test_a_tree_and_its_policies_outlive_the_state_and_a_disk_server() {
 }
 
 test_they_outlive_postgresql_too() {
+    optimised
     own_cluster
     comes_back_whole
 }
 
 test_what_misses_the_journal_says_so_frees_nothing_and_is_found_again() {
+    optimised
     on_sqlite --disks 2
     new_user alice
     shards_made_by sheaf put - demo/files/old <<<old >old-shards
@@ -213,6 +215,7 @@ test_a_backup_is_made_online_and_opens_with_the_recovery_key_alone() {
 }
 
 test_recovery_refuses_clearly_and_changes_nothing() {
+    optimised
     on_sqlite --disks 3
     sheaf put - demo/files/data <<<data
     journal_all
@@ -235,6 +238,7 @@ test_recovery_refuses_clearly_and_changes_nothing() {
 
 test_each_chapter_needs_one_sound_copy() {
     local chapters
+    optimised
     on_sqlite --disks 2
     sheaf put - demo/files/data <<<data
     journal_all
@@ -308,6 +312,7 @@ test_recovery_follows_the_longer_branch_of_a_forked_journal() {
 }
 
 test_an_old_backup_gives_a_key_newer_than_that_of_any_other_recovery() {
+    optimised
     on_sqlite --disks 1
     sheaf put - demo/files/data <<<data
     sheaf-admin backup backup

@@ -42,15 +42,20 @@ test_a_scrub_finds_every_harm() {
 }
 
 test_a_reader_reports_every_harm() {
+    optimised
+    own_cluster
     each_harm_is_mended_after a_read "${harms[@]}"
 }
 
 # A server that starts reads only headers: the other harms wait for a reader or a scrub.
 test_a_restart_finds_what_shows_from_outside() {
+    optimised
+    own_cluster
     each_harm_is_mended_after a_restart lose cut_short misplace obstruct
 }
 
 test_scrubs_come_by_themselves() {
+    optimised
     own_cluster --disks 2
     store copies:2 100000
     flip "${lanes[1]}"
@@ -124,6 +129,8 @@ test_a_server_that_comes_back_empty_is_filled_again() {
 
 test_a_server_that_comes_back_as_its_past_catches_up() {
     local dead stranger
+    optimised
+    own_cluster
     store parity:4+2 "$MiB"
     dead=$(printf '%s\n' "${lanes[@]}" | grep /disk1/)
     stranger=${dead%/*}/$(openssl rand -hex 16).0
@@ -148,6 +155,7 @@ test_a_server_that_comes_back_as_its_past_catches_up() {
 # A server's word that it has a shard must never cost the copy that the catalog knows.
 test_a_second_copy_stays_while_the_first_is_in_doubt() {
     local holder other stray
+    optimised
     own_cluster --disks 2
     store stripe 1000
     holder=$(server_of "${lanes[0]}")
@@ -170,6 +178,7 @@ test_a_second_copy_stays_while_the_first_is_in_doubt() {
 # Both servers are surveyed at once, and either may report first.
 test_a_second_copy_outlives_the_unnoticed_loss_of_the_first() {
     local holder other
+    optimised
     own_cluster --disks 2
     for _ in {1..4}; do
         store stripe 1000

@@ -1,13 +1,24 @@
-/*
- * Linked into sanitized programs, to make their exit cheaper. LeakSanitizer then reads megabytes of
- * the sanitizers' own untouched variables, at a fault for each page unless they are mapped at once.
- */
+/* Linked into sanitized programs, to spare them page faults, which are most of what they cost. */
 #include <link.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
-/* The program itself has no name. */
+/* With ASan's own 256 MB of quarantine, every allocation of a daemon touches fresh pages. */
+/* NOLINTBEGIN(bugprone-reserved-identifier): ASan's name */
+const char *__asan_default_options(void);
+
+const char *__asan_default_options(void)
+{
+    return "quarantine_size_mb=8:thread_local_quarantine_size_kb=256:malloc_context_size=10:"
+           "allocator_release_to_os_interval_ms=-1";
+}
+/* NOLINTEND(bugprone-reserved-identifier) */
+
+/*
+ * At the exit LeakSanitizer reads megabytes of the sanitizers' own untouched variables, at a fault
+ * for each page unless they are mapped at once. The program itself has no name.
+ */
 static int map_variables(struct dl_phdr_info *library, size_t size, void *unused)
 {
     (void)size;
