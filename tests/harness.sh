@@ -94,6 +94,7 @@ skip() {
 # For a costly case whose code meets the sanitizers in another: under tests/check, the programs
 # that it starts from here on are those of the trial release.
 optimised() {
+    unset starter
     PATH=${SHEAF_OPTIMISED:+$SHEAF_OPTIMISED/bin:}$PATH
 }
 

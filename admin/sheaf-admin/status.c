@@ -13,7 +13,7 @@ enum { JOURNAL_LAG_SHOWN = 5 };
 
 struct report {
     char health[16];
-    uint64_t segments, degraded, damaged;
+    uint64_t segments, degraded, damaged, archive_failures;
     struct backlog work;
     json_t *disks, *objects, *managers, *journal, *unknown;
 };
@@ -31,14 +31,15 @@ static status print_for_programs(const struct report *report)
     const struct backlog *work = &report->work;
     json_auto_t *result = json_object();
 
-    TRY(MESSAGE_PUT(result, {"health", VAL(report->health)}, {"segments", VAL(report->segments)},
-                    {"degraded_segments", VAL(report->degraded)},
-                    {"damaged_segments", VAL(report->damaged)},
-                    {"damaged_objects", VAL(report->objects)}, {"disks", VAL(report->disks)},
-                    {"chores", VAL(work->chores)}, {"surveys", VAL(work->surveys)},
-                    {"deletions", VAL(work->deletions)}, {"rebalancing", VAL(work->rebalancing)},
-                    {"stuck", VAL(work->stuck)}, {"managers", VAL(report->managers)},
-                    {"journal", VAL(report->journal)}, {"unknown_segments", VAL(report->unknown)}));
+    TRY(MESSAGE_PUT(
+        result, {"health", VAL(report->health)}, {"segments", VAL(report->segments)},
+        {"degraded_segments", VAL(report->degraded)}, {"damaged_segments", VAL(report->damaged)},
+        {"damaged_objects", VAL(report->objects)}, {"disks", VAL(report->disks)},
+        {"chores", VAL(work->chores)}, {"surveys", VAL(work->surveys)},
+        {"deletions", VAL(work->deletions)}, {"rebalancing", VAL(work->rebalancing)},
+        {"stuck", VAL(work->stuck)}, {"archive_failures", VAL(report->archive_failures)},
+        {"managers", VAL(report->managers)}, {"journal", VAL(report->journal)},
+        {"unknown_segments", VAL(report->unknown)}));
     TRY(field_put_text(result, "stuck_why", span_of_text(work->why.text)));
     return print_json(result);
 }
@@ -76,6 +77,9 @@ static status print_summary(const struct report *report)
     if (work->stuck > 0)
         print_line("stuck:     %" PRIu64 " segment%s: %s", work->stuck, plural(work->stuck),
                    work->why.text);
+    if (report->archive_failures > 0)
+        print_line("archive:   %" PRIu64 " object%s could not be moved: the manager's log says why",
+                   report->archive_failures, plural(report->archive_failures));
     print_line("%s", "");
     if (json_array_size(report->managers) < 2)
         return OK;
@@ -181,7 +185,8 @@ status verb_status(struct command *command)
     TRY(ask_plainly(command->session, "cluster.status", &reply));
     TRY(MESSAGE_GET(
         reply, {"health", INTO_TEXT(report.health)}, {"segments", INTO(report.segments)},
-        {"degraded_segments", INTO(report.degraded)}, {"damaged_segments", INTO(report.damaged)}));
+        {"degraded_segments", INTO(report.degraded)}, {"damaged_segments", INTO(report.damaged)},
+        {"archive_failures", INTO(report.archive_failures)}));
     TRY(backlog_read(reply, &report.work));
     TRY(message_list(reply, "disks", SIZE_MAX, &report.disks));
     TRY(decode_troubles(report.disks));

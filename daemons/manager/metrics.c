@@ -20,6 +20,8 @@ static const struct figure cluster_figures[] = {
     {"damaged_segments", "sheaf_cluster_damaged_segments", "Segments that cannot be read whole."},
     {"chores", "sheaf_cluster_chores", "Segments that wait to be checked, mended or moved."},
     {"stuck", "sheaf_cluster_stuck_chores", "Segments on which that work keeps failing."},
+    {"archive_failures", "sheaf_cluster_archive_failures",
+     "Objects that could not be archived or staged."},
     {"deletions", "sheaf_cluster_deletions", "Shards that are being deleted."},
     {"overdue_deletions", "sheaf_cluster_overdue_deletions",
      "Shards to delete from servers or disks that are down."},

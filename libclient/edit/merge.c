@@ -89,7 +89,8 @@ status editor_map(struct editor *editor, uint64_t offset, uint64_t length, sheaf
     return OK;
 }
 
-static status copy_window(struct editor *editor, uint64_t from)
+/* Unasked, it runs on the steward's thread, which no archive may hold up. */
+static status copy_window(struct editor *editor, uint64_t from, bool asked)
 {
     AUTO(stream_close) struct stream stream = {0};
     struct slice slice = {0};
@@ -98,6 +99,7 @@ static status copy_window(struct editor *editor, uint64_t from)
     stream_seek(&stream, from, WINDOW);
     stream.end = from + WINDOW;
     stream.skips_holes = true;
+    stream.at_once = !asked;
     for (; !slice.last; from += slice.bytes.length) {
         TRY(stream_next(&stream, &slice));
         if (slice.bytes.data && slice.bytes.length > 0)
@@ -112,12 +114,12 @@ static status copy_window(struct editor *editor, uint64_t from)
 }
 
 /* The lease sees to it that nobody changes the window between its reading and the commit. */
-static status merge_window(struct editor *editor, uint64_t from, int64_t patience)
+static status merge_window(struct editor *editor, uint64_t from, bool asked)
 {
     TRY(leases_ensure(editor, (struct leased){from, MIN(from + WINDOW, OFFSET_END), true},
-                      patience));
+                      asked ? LEASE_PATIENCE : 0));
     TRY(flush_all(editor));
-    status result = copy_window(editor, from);
+    status result = copy_window(editor, from, asked);
     if (result != OK)
         flush_forget(editor);
     return result;
@@ -150,7 +152,7 @@ static status merge_next(struct editor *editor, uint64_t *position, bool asked)
         TRY(survey_further(editor, *position, PLAN_EXTENTS_MAX, &window));
     if (8 * window.waste <= window.bytes * (asked ? TOLERATED_ON_DEMAND : TOLERATED_UNASKED))
         return OK;
-    return merge_window(editor, from, asked ? LEASE_PATIENCE : 0);
+    return merge_window(editor, from, asked);
 }
 
 status editor_compact(struct editor *editor)

@@ -292,6 +292,8 @@ status page_of_more(const struct object_name *set, const struct page *earlier,
         bool waits = made->objects->planned <= range.from;
         if (waits && !made->objects->staging)
             return fail(FAILED, "the manager's plan covers nothing");
+        if (waits && range.at_once)
+            return fail(UNAVAILABLE, "%s is archived", object->path);
         if (pause == 0 && (waits || (object->staging && range.from <= object->planned)) &&
             session->on_staging)
             session->on_staging(session->staging_context,

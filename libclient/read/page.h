@@ -43,7 +43,8 @@ struct page {
 
 struct wanted {
     uint64_t from, to;
-    bool around; /* for a random read: a small plan, which may begin earlier */
+    bool around;  /* for a random read: a small plan, which may begin earlier */
+    bool at_once; /* UNAVAILABLE in place of a wait for the archive */
 };
 
 /* Begins a lease: on a range of one object, or on the part of a tree after `cursor` (or NULL). */

@@ -236,9 +236,10 @@ static status plan_further(struct stream *stream)
     stream->jumped = false;
     page_release(&stream->detail);
     if (object)
-        return page_of_more(&stream->name, stream->page, object,
-                            (struct wanted){stream->position, end_of(stream, object), around},
-                            &stream->detail);
+        return page_of_more(
+            &stream->name, stream->page, object,
+            (struct wanted){stream->position, end_of(stream, object), around, stream->at_once},
+            &stream->detail);
     TRY(page_of_tree(stream->session, &stream->name, stream->page->cursor, &page));
     page_release(&stream->page);
     stream->page = page;

@@ -18,6 +18,7 @@ struct stream {
     struct sheaf *session;
     struct object_name name;
     bool skips_holes;
+    bool at_once;           /* as in struct wanted */
     bool keeps_to_its_copy; /* else fixed content that proves false is read from another with its
                                address */
     size_t window_limit;    /* or 0 */

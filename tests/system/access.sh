@@ -3,6 +3,7 @@
 
 # shellcheck source=tests/system/cluster.sh
 source "$(dirname "$0")/cluster.sh"
+optimised_tools
 
 # condition EFFECT USER RIGHTS [PATH]: RIGHTS are separated by commas.
 condition() {

@@ -101,10 +101,12 @@ test_a_failing_full_or_lying_archive_leaves_the_online_copy() {
     optimised
     with_tree
     before=$(shards)
+    status_shows '.archive_failures == 0'
     for commands in 'exit 1|cat "$0"' 'cat >/dev/full|cat "$0"' 'cat >/dev/null|exit 3' 'cat >"$0"|tr a b <"$0"'; do
         use_commands "${commands%|*}" "${commands#*|}"
         exits '6|7' sheaf archive "$set"
         equal "$(shards)" "$before"
+        status_shows '.archive_failures > 0'
     done
     tier_is t/large online
     reads_back "$set/t/large" tree/large
@@ -119,6 +121,19 @@ test_a_read_says_once_that_it_waits_for_an_object_of_several_parts() {
     sheaf archive demo/files/a
     exits 0 sheaf get demo/files/a copy
     equal "$(grep -c 'is archived' "$work/said")" 1
+}
+
+test_what_lies_behind_a_damaged_crate_can_be_read() {
+    own_cluster --disks 1 --archive-dir "$PWD/shelf"
+    random_file head $((64 * KiB))
+    echo tail >tail
+    sheaf put head "$here"
+    sheaf put --offset 64KiB tail "$here"
+    sheaf archive "$here"
+    flip_bit "$(find shelf -type f -size +64k)" $((32 * KiB))
+    exits 7 sheaf stage "$here"
+    sheaf get --offset 64KiB "$here" - | cmp - tail
+    exits 7 sheaf get "$here" copy
 }
 
 test_a_damaged_copy_is_exit_7_until_it_is_mended() {
@@ -148,6 +163,18 @@ test_a_cache_evicts_the_least_recently_used() {
     tier_is a online
     tier_is c online
     reads_back "$set/b" data
+}
+
+test_a_recall_that_a_policy_demands_is_tried_again() {
+    optimised
+    with_tree
+    archive_all
+    jq -n '{version: 1, conditions: [], placement: {require: {country: ["DE"]}}}' >policy
+    amend '.labels.country = "DE"'
+    use_commands 'exit 1' 'exit 1'
+    sheaf policy set "$set" policy
+    eventually status_shows '.archive_failures > 0'
+    never catalog_has shelf "not_before > $((EPOCHSECONDS + 3600))000"
 }
 
 test_placement_conditions_hold_for_the_archive() {

@@ -23,7 +23,13 @@ use_cluster() {
 # postgres.sh sets, a new cluster keeps its catalog there.
 cluster_up() {
     [[ -z ${SHEAF_POSTGRES:-} || -e $cluster/manager ]] || set -- --catalog "$(new_database)" "$@"
-    sheaf-admin -q local up "$cluster" "$@" >/dev/null
+    "${starter:-sheaf-admin}" -q local up "$cluster" "$@" >/dev/null
+}
+
+# For a file that tests the daemons: they stay as they are, and the tools are optimised.
+optimised_tools() {
+    optimised
+    starter=$SHEAF_BUILD/bin/sheaf-admin
 }
 
 # Prints its URL.

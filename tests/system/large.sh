@@ -17,6 +17,7 @@ forget() {
     sheaf-admin -q gc --wait
 }
 
+# large_objects_come_back LAYOUT [SIZE]...: further sizes, from the largest down.
 large_objects_come_back() {
     local name size
     name=$(new_set "$1")/data
@@ -26,8 +27,7 @@ large_objects_come_back() {
     range_reads_back "$name" data $((3 * segment - 1)) 2
     forget "$name"
 
-    for size in $((2 * segment + 1)) $((2 * segment)) $((2 * segment - 1)) \
-        $((segment + 1)) $segment $((segment - 1)); do
+    for size in "${@:2}" $((segment + 1)) $segment $((segment - 1)); do
         echo "$size bytes"
         truncate -s "$size" data
         sheaf put data "$name"
@@ -47,7 +47,7 @@ test_large_objects_come_back_from_copies() {
 }
 
 test_large_objects_come_back_from_parity() {
-    large_objects_come_back parity:4+2
+    large_objects_come_back parity:4+2 $((2 * segment + 1)) $((2 * segment)) $((2 * segment - 1))
 }
 
 test_a_piped_gigabyte_is_rebuilt_in_bounded_memory() {

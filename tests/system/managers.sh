@@ -3,6 +3,7 @@
 
 # shellcheck source=tests/system/postgres.sh
 source "$(dirname "$0")/postgres.sh"
+optimised_tools
 
 # A client config for each manager alone, and one that tries the second first.
 two_managers() {

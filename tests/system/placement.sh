@@ -3,6 +3,7 @@
 
 # shellcheck source=tests/system/terms.sh
 source "$(dirname "$0")/terms.sh"
+optimised_tools
 
 before_all() {
     use_cluster "$work/cluster"

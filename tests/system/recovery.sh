@@ -3,6 +3,7 @@
 
 # shellcheck source=tests/system/postgres.sh
 source "$(dirname "$0")/postgres.sh"
+optimised_tools
 
 on_sqlite() {
     SHEAF_POSTGRES='' own_cluster "$@"

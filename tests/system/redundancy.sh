@@ -37,7 +37,7 @@ fails_honestly() {
 test_parity_reads_with_any_two_servers_lost() {
     local first second
     optimised
-    own_cluster
+    own_cluster --disks 6
     store parity:4+2 $((3 * MiB + 12345))
     for first in 1 2 3 4 5; do
         for ((second = first + 1; second <= 6; second++)); do
@@ -52,7 +52,7 @@ test_parity_reads_with_any_two_servers_lost() {
 test_copies_read_with_any_one_server_lost() {
     local disk
     optimised
-    own_cluster
+    own_cluster --disks 6
     store copies:2 $((3 * MiB + 12345))
     for disk in disk{1..6}; do
         signal KILL "$disk"
@@ -74,7 +74,7 @@ test_packed_small_files_read_with_two_servers_lost() {
 test_with_more_servers_lost_no_wrong_byte_comes_out() {
     local layout names=()
     optimised
-    own_cluster
+    own_cluster --disks 6
     random_file data $((6 * MiB))
     for layout in "${layouts[@]}"; do
         names+=("$(new_set "$layout")/data")
@@ -94,7 +94,7 @@ test_with_more_servers_lost_no_wrong_byte_comes_out() {
 test_a_flipped_bit_in_any_shard_is_read_around() {
     local layout shard
     optimised
-    own_cluster
+    own_cluster --disks 6
     for layout in copies:2 parity:4+2; do
         store $layout $((3 * MiB))
         holds "${#lanes[@]} >= 2"

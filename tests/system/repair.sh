@@ -3,6 +3,7 @@
 
 # shellcheck source=tests/system/upkeep.sh
 source "$(dirname "$0")/upkeep.sh"
+optimised_tools
 
 harms=(lose cut_short make_stale misplace obstruct flip)
 

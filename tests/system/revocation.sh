@@ -3,6 +3,7 @@
 
 # shellcheck source=tests/system/rights.sh
 source "$(dirname "$0")/rights.sh"
+optimised_tools
 
 declare alice
 

@@ -36,13 +36,13 @@ boundaries_come_back() {
 
 test_boundary_sizes_come_back_from_a_stripe() {
     optimised
-    own_cluster
+    own_cluster --disks 6
     boundaries_come_back stripe 6
 }
 
 test_boundary_sizes_come_back_from_copies() {
     optimised
-    own_cluster
+    own_cluster --disks 6
     boundaries_come_back copies:2 3
 }
 
@@ -53,7 +53,7 @@ test_boundary_sizes_come_back_from_parity() {
 test_the_smallest_and_largest_blocks_work() {
     local size
     optimised
-    own_cluster
+    own_cluster --disks 6
     for size in $((4 * KiB)) $((4 * MiB)); do
         # shellcheck disable=SC2046 # one word for each size
         sizes_come_back "$(new_set parity:4+2 --block-size $size)" $(around $size $((4 * size)))
@@ -63,7 +63,7 @@ test_the_smallest_and_largest_blocks_work() {
 test_ranges_at_every_boundary_come_back() {
     local layout name offset size=$((2 * segment + 1))
     optimised
-    own_cluster
+    own_cluster --disks 6
     random_file data $size
     for layout in "${layouts[@]}"; do
         name=$(new_set "$layout")/data

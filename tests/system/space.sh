@@ -3,6 +3,7 @@
 
 # shellcheck source=tests/system/cluster.sh
 source "$(dirname "$0")/cluster.sh"
+optimised_tools
 
 # new_tenant NAME QUOTA: with the data set NAME/set.
 new_tenant() {

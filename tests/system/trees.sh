@@ -13,13 +13,13 @@ tree_comes_back() {
 
 test_the_system_headers_come_back_from_a_stripe() {
     optimised
-    own_cluster
+    own_cluster --disks 6
     tree_comes_back /usr/include "$(new_set stripe)/include"
 }
 
 test_the_system_headers_come_back_from_copies() {
     optimised
-    own_cluster
+    own_cluster --disks 6
     tree_comes_back /usr/include "$(new_set copies:2)/include"
 }
 

@@ -101,6 +101,23 @@ test_an_idle_client_merges_by_itself() {
     end_volume s
 }
 
+test_a_merge_does_not_wait_for_the_archive() {
+    own_cluster --disks 1 --archive-dir "$PWD/shelf"
+    random_file data $((4 * MiB))
+    sheaf put data demo/files/v
+    sheaf archive demo/files/v
+    configure manager ".archive = {put: [\"false\", \"{}\"], remove: [\"true\", \"{}\"],
+        get: [\"sh\", \"-c\", \"touch $PWD/asked; exec sleep 170\", \"{}\"]}"
+    signal TERM manager
+    cluster_up
+    serve_volume s demo/files/v
+    fio --name=v --ioengine=nbd --uri="$uri" --size=4m --io_size=3m --bs=1k --rw=randwrite \
+        --fsync=256 --output=fio.out
+    eventually test -e asked
+    timeout 60 qemu-io -f raw -c 'write 0 4k' -c flush "$uri"
+    end_volume s
+}
+
 test_a_second_writer_is_coherent_or_refused_and_a_killed_one_loses_nothing_flushed() {
     local plugin_build=$sanitized_build
     sheaf volume create "$here" 4MiB

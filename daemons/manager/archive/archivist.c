@@ -29,8 +29,9 @@ struct archivist {
     uint8_t wish;
     struct id place; /* a segment or a crate */
     uint64_t version;
-    uint64_t
-        start; /* how far that version has come, so that it is not searched from its beginning */
+    uint64_t start;    /* how far that version has come, so that no search begins anew */
+    struct id damaged; /* the crate that its staging has just passed by */
+    bool last_try;     /* all else of it has been staged */
     struct error outcome;
 };
 
@@ -51,6 +52,24 @@ static status find_run(struct archivist *archivist, struct db *db, struct query 
     return found == NOT_FOUND
                ? DB_ROW(db, anywhere, INTO_RAW(archivist->place), INTO(archivist->start))
                : found;
+}
+
+/* A damaged crate is left for last, so that the rest of the version can be read. */
+static status find_crate_to_stage(struct archivist *archivist, struct db *db)
+{
+    status found =
+        DB_ROW(db,
+               SQL(FIRST_RUN("crate", "length(segment) = 0 AND crate <> ?3", FURTHER),
+                   VAL(archivist->version), VAL(archivist->start), VAL_RAW(archivist->damaged)),
+               INTO_RAW(archivist->place), INTO(archivist->start));
+
+    archivist->last_try = found == NOT_FOUND;
+    if (!archivist->last_try)
+        return found;
+    archivist->damaged = (struct id){0};
+    return DB_ROW(db,
+                  SQL(FIRST_RUN("crate", "length(segment) = 0", "1 = 1"), VAL(archivist->version)),
+                  INTO_RAW(archivist->place), INTO(archivist->start));
 }
 
 /* Where a policy no longer allows the archive, a version that is back also gives up its crates. */
@@ -80,7 +99,7 @@ static status find_deed(struct call *call, struct archivist *archivist)
 
     if (archivist->wish == WISH_STAGE) {
         archivist->deed = DEED_STAGE;
-        status found = FIND_RUN(archivist, call->db, "crate", "length(segment) = 0", "1 = 1");
+        status found = find_crate_to_stage(archivist, call->db);
         if (found == NOT_FOUND && admitted == OVER_LIMIT)
             TRY(leave_crates(call, archivist->version));
         return found;
@@ -120,7 +139,10 @@ static status choose_wish(struct call *call, struct archivist *archivist)
                        " ORDER BY wish DESC, version LIMIT 1",
                        VAL(call->now)),
                    INTO(archivist->version), INTO_RAW(work->set.id), INTO(archivist->wish)));
-        archivist->start = archivist->version == before ? archivist->start : 0;
+        if (archivist->version != before) {
+            archivist->start = 0;
+            archivist->damaged = (struct id){0};
+        }
         TRY(dataset_load(call, &work->set.id, &work->set));
         status found = find_deed(call, archivist);
         if (found == OVER_LIMIT) {
@@ -205,14 +227,16 @@ static status choose(struct call *call)
 
 /*
  * What the archive refuses for one object it would refuse for the next, so all with the same wish
- * in the data set fail together. A cache tries again by itself; otherwise a user has to ask.
+ * in the data set fail together. A cache, and a recall that a policy demands, try again by
+ * themselves; otherwise a user has to ask.
  */
 static status record_failure(struct call *call)
 {
     struct work *work = work_of(call);
     const struct archivist *archivist = work->step;
     const struct error *error = &archivist->outcome;
-    bool again = work->set.cache > 0 && archivist->wish != WISH_STAGE;
+    bool again = archivist->wish == WISH_STAGE ? archive_admits(call, &work->set) == OVER_LIMIT
+                                               : work->set.cache > 0;
 
     log_limited("cannot use the archive: %s", error->text);
     if (archivist->deed == DEED_REMOVE)
@@ -232,6 +256,16 @@ static status forget_crate(struct call *call)
     return db_run(call->db, SQL("DELETE FROM crate WHERE id = ?1", VAL_RAW(archivist->place)));
 }
 
+static status stage(struct archivist *archivist, struct work *work)
+{
+    bool whole;
+
+    TRY(crate_stage(work, &archivist->place, archivist->last_try, &whole));
+    if (!whole && !archivist->last_try)
+        archivist->damaged = archivist->place;
+    return OK;
+}
+
 static status act(struct archivist *archivist, struct work *work)
 {
     struct mender *mender = archivist->mender;
@@ -244,7 +278,7 @@ static status act(struct archivist *archivist, struct work *work)
         return crate_evict(work, &archivist->place,
                            MAX(archivist->rested_at, work->call.now - TRUSTED_FOR));
     case DEED_STAGE:
-        return crate_stage(work, &archivist->place);
+        return stage(archivist, work);
     case DEED_REMOVE:
         TRY(courier_ask(mender->manager->courier,
                         (struct delivery){ARCHIVE_REMOVE, archivist->place}, -1,

@@ -316,19 +316,18 @@ static status fail_those_who_need_damaged_runs(struct call *call)
     return OK;
 }
 
-status crate_stage(struct work *work, const struct id *id)
+status crate_stage(struct work *work, const struct id *id, bool gives_up, bool *whole)
 {
     AUTO(crate_free) struct crate *crate = NULL;
     size_t kept = 0;
-    bool whole;
 
     TRY(crate_new(work, *id, &crate));
     struct relay *relay = crate->relay;
     crate->wanted = SQL(
         RUNS_OF_CRATE " AND length(segment) = 0 AND" WISHED_BY("(4)") " ORDER BY id", VAL_RAW(*id));
     TRY(work_call(work, READS_ONLY, load_crate));
-    TRY(fetch(work, crate, &whole));
-    if (!whole)
+    TRY(fetch(work, crate, whole));
+    if (!*whole && gives_up)
         TRY(work_call(work, LAZY, fail_those_who_need_damaged_runs));
     for (size_t i = 0; i < relay->count; i++) {
         relay->runs[kept] = relay->runs[i];

@@ -17,9 +17,11 @@ MUST_USE status crate_pack(struct work *work);
  * that are not sound must be packed again.
  */
 MUST_USE status crate_evict(struct work *work, const struct id *crate, int64_t trusted_since);
-/* Brings its runs back to the disk servers. Versions that need a damaged one are marked as failed.
+/*
+ * Brings its sound runs back to the disk servers. If it `gives_up`, versions that need a damaged
+ * one are marked as failed.
  */
-MUST_USE status crate_stage(struct work *work, const struct id *crate);
+MUST_USE status crate_stage(struct work *work, const struct id *crate, bool gives_up, bool *whole);
 
 /* In SQL on `run`: whether no version needs it online. */
 #define RUN_MAY_GO                                                                    \

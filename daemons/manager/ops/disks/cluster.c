@@ -185,6 +185,16 @@ static status put_strays(struct call *call)
     return rows.result;
 }
 
+/* The health is that of the disk servers, so these do not count towards it. */
+static status put_archive_failures(struct call *call)
+{
+    uint64_t count;
+
+    TRY(DB_ROW(call->db, SQL("SELECT count(*) FROM shelf WHERE wish > 0 AND code > 0"),
+               INTO(count)));
+    return MESSAGE_PUT(call->reply, {"archive_failures", VAL(count)});
+}
+
 status op_cluster_status(struct call *call)
 {
     struct health health = {0};
@@ -194,6 +204,7 @@ status op_cluster_status(struct call *call)
     TRY(count_segments(call, &health));
     TRY(op_cluster_work(call));
     TRY(put_strays(call));
+    TRY(put_archive_failures(call));
     TRY(seats_put_status(call));
     TRY(keepers_put_status(call));
     all_well &= !call->behind && (health.segments == 0 || keepers_count(call->manager, 0) > 0);
