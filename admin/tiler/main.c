@@ -199,14 +199,24 @@ static void stay_silent(const char *domain, GLogLevelFlags level, const char *te
     (void)domain, (void)level, (void)text, (void)unused;
 }
 
+static status print(const char *line)
+{
+    return puts(line) >= 0 && fflush(stdout) == 0 ? OK : fail(FAILED, "cannot print: %m");
+}
+
 static status run(int argc, char **argv)
 {
+    static const char purpose[] = "sheaf-tiler is a helper of \"sheaf tiles\"; see sheaf-tiler(1)";
     struct sandbox sandbox = {-1, .offline = true};
     bool decodes = argc == 2 && strcmp(argv[1], "decode") == 0;
     bool previews = argc == 2 && strcmp(argv[1], "preview") == 0;
 
+    if (argc == 2 && strcmp(argv[1], "--version") == 0)
+        return print("sheaf-tiler " PACKAGE_VERSION);
+    if (argc == 2 && strcmp(argv[1], "--help") == 0)
+        return print(purpose);
     if (!decodes && !previews && (argc != 3 || strcmp(argv[1], "encode") != 0))
-        return fail(INVALID, "sheaf-tiler is a helper of \"sheaf tiles\"; see sheaf-tiler(1)");
+        return fail(INVALID, "%s", purpose);
     TRY(sandbox_drop_privilege("", "/"));
     TRY(sandbox_enter(&sandbox));
     g_log_set_default_handler(stay_silent, NULL);

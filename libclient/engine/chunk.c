@@ -7,6 +7,11 @@
  */
 #define POOL_SIZE (48 * MIB)
 
+static size_t allowance(const struct chunk_pool *pool)
+{
+    return pool->spoolers > 0 ? POOL_SIZE / 2 : POOL_SIZE;
+}
+
 static size_t capacity_of(unsigned size_class)
 {
     size_t power = (size_t)4096 << size_class;
@@ -46,7 +51,8 @@ status chunk_new(struct chunk_pool *pool, size_t size, struct chunk **chunk)
 
     struct chunk *made = take_spare(pool, size_class);
     if (!made) {
-        shrink(pool, POOL_SIZE - capacity_of(size_class)); /* spares of other sizes make way */
+        shrink(pool,
+               allowance(pool) - capacity_of(size_class)); /* spares of other sizes make way */
         made = aligned_alloc(_Alignof(struct chunk), sizeof *made + capacity_of(size_class));
         if (!made)
             return fail_memory();
@@ -72,7 +78,7 @@ void chunk_release(struct chunk **chunk)
 
     struct chunk_pool *pool = held->pool;
     LOCKED(&pool->lock);
-    if (pool->bytes > POOL_SIZE) {
+    if (pool->bytes > allowance(pool)) {
         destroy(held);
         return;
     }

@@ -12,6 +12,8 @@ struct chunk_pool {
     pthread_mutex_t lock;
     struct chunk *spare[CHUNK_CLASSES];
     atomic_size_t bytes; /* of all its chunks, spare or in use */
+    _Atomic unsigned
+        spoolers; /* uploads with large buffers of their own, for which it makes room */
 };
 
 struct chunk {

@@ -9,7 +9,7 @@ enum {
     CHUNK_SIZE_MIN = 128 << 10,
     CUT_BITS = 18,    /* a cut comes 256 KiB after the least size, on average */
     GEAR_WINDOW = 64, /* the bytes that a value of the hash depends on */
-    BUFFER_SIZE = 8 << 20,
+    BUFFER_SIZE = 4 << 20,
     BATCH_MAX = 256,
     LETDOWNS_MAX = 8, /* each may have cost a wait for the archive */
 };

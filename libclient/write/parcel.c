@@ -5,8 +5,7 @@
 #include "libclient/write/upload.h"
 
 enum {
-    BUSY_MAX = 4,   /* parcels being sealed at once, if there are processors for them */
-    SPOOLS_MAX = 2, /* under way, beside the one that is filling */
+    BUSY_MAX = 4, /* parcels being sealed at once, if there are processors for them */
     WINDOW_TOTAL = 16 << 20,
     ATTEMPTS_MAX = 6,
     AVOID_FOR = 10 * SECOND,
@@ -205,8 +204,8 @@ static status collect(struct sheaf_upload *upload, struct parcel *parcel)
     TRY(record(upload, parcel));
 
     upload->bytes_stored += parcel->bytes;
-    if (!upload->spare_spool)
-        upload->spare_spool = TAKE(parcel->spool);
+    if (parcel->spool && upload->spare_count < COUNT_OF(upload->spare_spools))
+        upload->spare_spools[upload->spare_count++] = TAKE(parcel->spool);
     TAILQ_REMOVE(&upload->parcels, parcel, next);
     parcel_free(&parcel);
     return OK;

@@ -79,8 +79,9 @@ static status spool_room(struct sheaf_upload *upload, uint8_t **room, size_t *le
         TRY(upload_flush(upload));
     if (!upload->filling) {
         TRY(parcel_new(upload, &upload->filling));
-        upload->filling->spool =
-            upload->spare_spool ? TAKE(upload->spare_spool) : malloc(SPOOL_SIZE);
+        upload->filling->spool = upload->spare_count > 0
+                                     ? upload->spare_spools[--upload->spare_count]
+                                     : malloc(SPOOL_SIZE);
     }
     if (!upload->filling->spool)
         return fail_memory();

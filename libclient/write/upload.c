@@ -44,6 +44,7 @@ static status take_keys(struct sheaf_upload *upload, uint64_t claimed, const jso
     TRY(content_key_find(upload->session, custody, reply, &key, &fixed));
     status result = fixed ? chunker_new(&key, &upload->chunker) : OK;
     WIPE(key);
+    upload->session->engine.pool.spoolers += upload->chunker != NULL;
     return result;
 }
 
@@ -423,9 +424,11 @@ void sheaf_upload_discard(struct sheaf_upload *upload)
         parcel_free(&parcel);
     }
     parcel_free(&upload->filling);
-    free(upload->spare_spool);
+    while (upload->spare_count > 0)
+        free(upload->spare_spools[--upload->spare_count]);
     json_decref(upload->stripe);
     pending_free(upload->current);
+    upload->session->engine.pool.spoolers -= upload->chunker != NULL;
     chunker_free(&upload->chunker);
     card_free(&upload->card);
     drop_pending(upload, upload->pending_count);

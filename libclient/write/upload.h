@@ -11,6 +11,7 @@
 
 enum {
     SPOOL_SIZE = 16 << 20, /* bytes that cannot be read twice are held until they are durable */
+    SPOOLS_MAX = 2,        /* under way, beside the one that is filling */
     AVOIDED_MAX = 32,
 };
 
@@ -64,9 +65,10 @@ struct sheaf_upload {
     struct error failure;
 
     struct parcel *filling;
-    TAILQ_HEAD(, parcel) parcels;      /* under way, in order */
-    uint64_t parcel_count, sent_count; /* numbered, and of those put under way */
-    uint8_t *spare_spool;
+    TAILQ_HEAD(, parcel) parcels;          /* under way, in order */
+    uint64_t parcel_count, sent_count;     /* numbered, and of those put under way */
+    uint8_t *spare_spools[SPOOLS_MAX + 1]; /* freed and made anew, they would fragment the heap */
+    size_t spare_count;
     uint64_t mark; /* of the engine, when the parcels were last looked at */
     struct avoided {
         char name[NAME_SIZE];

@@ -133,10 +133,13 @@ test_the_manual_has_the_keys_of_every_file_that_people_write() {
     keys_agree_with sheaf-lab.1 admin/lab/model.c
 }
 
-test_every_program_has_a_manual_page() {
+test_every_program_has_a_manual_page_a_help_and_a_version() {
     local program
     for program in "$SHEAF_BUILD"/bin/sheaf*; do
-        [[ $program == *.o ]] || manual "${program##*/}.[18]" >/dev/null
+        [[ $program != *.o ]] || continue
+        manual "${program##*/}.[18]" >/dev/null
+        [[ $("$program" --help) == *"${program##*/}"* ]]
+        [[ $("$program" --version) == "${program##*/} "[0-9]* ]]
     done
 }
 

@@ -107,14 +107,21 @@ test_a_merge_does_not_wait_for_the_archive() {
     sheaf put data demo/files/v
     sheaf archive demo/files/v
     configure manager ".archive = {put: [\"false\", \"{}\"], remove: [\"true\", \"{}\"],
-        get: [\"sh\", \"-c\", \"touch $PWD/asked; exec sleep 170\", \"{}\"]}"
+        get: [\"sh\", \"-c\", \"exec sleep 170\", \"{}\"]}"
     signal TERM manager
     cluster_up
     serve_volume s demo/files/v
+    mkfifo orders
+    stdbuf -oL qemu-io -f raw "$uri" <orders >s.out &
+    exec 3>orders
+    echo length >&3 # this client keeps the volume open
+    eventually grep -q MiB s.out
     fio --name=v --ioengine=nbd --uri="$uri" --size=4m --io_size=3m --bs=1k --rw=randwrite \
         --fsync=256 --output=fio.out
-    eventually test -e asked
-    timeout 60 qemu-io -f raw -c 'write 0 4k' -c flush "$uri"
+    sleep 4 # twice the rest after which merging begins
+    echo 'write -f 0 4k' >&3
+    eventually grep -q wrote s.out
+    exec 3>&-
     end_volume s
 }
 
