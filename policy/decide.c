@@ -199,8 +199,3 @@ bool policy_may_reach_below(const struct stake *stakes, size_t count, const stru
     }
     return false;
 }
-
-bool policy_may_reach(const struct stake *stakes, size_t count, const struct facts *facts)
-{
-    return policy_may_reach_below(stakes, count, facts, RIGHT_LIST, "");
-}

@@ -46,13 +46,6 @@ status labels_read(const struct config *value, void *out)
     return OK;
 }
 
-status labels_parse(const char *origin, struct span bytes, struct labels *labels)
-{
-    AUTO(config_free) struct config file = {0};
-    TRY(config_parse(origin, bytes, &file));
-    return labels_read(&file, labels);
-}
-
 json_t *labels_render(const struct labels *labels)
 {
     json_auto_t *json = json_object();

@@ -27,8 +27,5 @@ const char *labels_get(const struct labels *labels, const char *name);
 /* Reads {"site": "berlin", ...} into a struct labels. */
 MUST_USE config_reader labels_read;
 
-/* The same from bytes, such as those of a catalog. */
-MUST_USE status labels_parse(const char *origin, struct span bytes, struct labels *labels);
-
 /* A new object, or NULL without memory. */
 json_t *labels_render(const struct labels *labels);

@@ -124,9 +124,6 @@ struct decision_text decision_text(const struct decision *decision);
 bool policy_may_reach_below(const struct stake *stakes, size_t count, const struct facts *facts,
                             enum right right, const char *path);
 
-/* Whether the caller could list anything at all in the data set. */
-bool policy_may_reach(const struct stake *stakes, size_t count, const struct facts *facts);
-
 /* Placement. A NULL policy asks for nothing. */
 
 /* OK if a disk server with these labels may hold the data, else OVER_LIMIT and the reason. */

@@ -105,14 +105,6 @@ static status read_text(const struct config *value, struct slot into)
     return config_check(value, text_format(into.at, into.size, "%s", text));
 }
 
-status config_flag(const struct config *value, void *out)
-{
-    if (!json_is_boolean(value->json))
-        return wrong_type(value, "true or false");
-    *(bool *)out = json_is_true(value->json);
-    return OK;
-}
-
 /* A count of bytes needs no quotes. */
 static status read_amount(const struct config *value, status (*parse)(const char *, uint64_t *),
                           const char *expected, uint64_t *amount)

@@ -57,7 +57,6 @@ struct config_slot {
 #define AS_TEXT(array) ((struct config_slot){CONFIG_TEXT, INTO_TEXT(array)})
 #define AS_NUMBER(lvalue, least, most) \
     ((struct config_slot){CONFIG_NUMBER, INTO(lvalue), least, most})
-#define AS_FLAG(lvalue) AS_TYPED(bool, config_flag, lvalue)
 #define AS_SIZE(lvalue) AS_TYPED(uint64_t, config_size, lvalue)
 #define AS_RATE(lvalue) AS_TYPED(uint64_t, config_rate, lvalue)
 #define AS_DURATION(lvalue) AS_TYPED(int64_t, config_duration, lvalue)
@@ -74,7 +73,6 @@ struct config_slot {
                           .read = (reader), .count = &(length)})
 /* clang-format on */
 
-MUST_USE config_reader config_flag;     /* bool */
 MUST_USE config_reader config_size;     /* uint64_t */
 MUST_USE config_reader config_rate;     /* uint64_t, above zero */
 MUST_USE config_reader config_duration; /* int64_t */

@@ -75,7 +75,7 @@ static status give(struct editor *editor, bool pinned, bool all)
 }
 
 /* Changes that cannot be stored must not keep others waiting, so the leases go in any case. */
-status leases_yield(struct editor *editor, bool all)
+static status leases_yield(struct editor *editor, bool all)
 {
     unsigned doubts = editor->session->doubts;
     unsigned dials = editor->session->dials;

@@ -94,7 +94,6 @@ bool leases_cover(const struct editor *editor, struct leased range);
 bool leases_are_doubtful(const struct editor *editor);
 /* Gives up what has been called back, or can no longer be trusted. */
 MUST_USE status leases_heed(struct editor *editor);
-MUST_USE status leases_yield(struct editor *editor, bool all);
 /* Gives up all, the pinned ones too. */
 MUST_USE status leases_end(struct editor *editor);
 

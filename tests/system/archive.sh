@@ -125,14 +125,14 @@ test_a_read_says_once_that_it_waits_for_an_object_of_several_parts() {
 
 test_what_lies_behind_a_damaged_crate_can_be_read() {
     own_cluster --disks 1 --archive-dir "$PWD/shelf"
-    random_file head $((64 * KiB))
-    echo tail >tail
-    sheaf put head "$here"
-    sheaf put --offset 64KiB tail "$here"
+    random_file first $((64 * KiB))
+    echo rest >rest
+    sheaf put first "$here"
+    sheaf put --offset 64KiB rest "$here"
     sheaf archive "$here"
     flip_bit "$(find shelf -type f -size +64k)" $((32 * KiB))
     exits 7 sheaf stage "$here"
-    sheaf get --offset 64KiB "$here" - | cmp - tail
+    sheaf get --offset 64KiB "$here" - | cmp - rest
     exits 7 sheaf get "$here" copy
 }
 

@@ -9,7 +9,6 @@
 struct sample {
     char name[16];
     uint16_t port;
-    bool quiet;
     uint64_t cache, rate;
     int64_t timeout;
     char (*paths)[PATH_MAX];
@@ -35,7 +34,7 @@ static status read_sample(struct span bytes, struct sample *sample)
     TRY(config_parse("etc/s.json", bytes, &file));
     return CONFIG_READ(
         &file, {"name", AS_TEXT(sample->name), REQUIRED},
-        {"port", AS_NUMBER(sample->port, 1, 65535)}, {"quiet", AS_FLAG(sample->quiet)},
+        {"port", AS_NUMBER(sample->port, 1, 65535)},
         {"paths", AS_LIST(config_path, sample->paths, sample->path_count), NOT_EMPTY},
         {"tuning", AS(read_tuning, *sample)});
 }
@@ -58,10 +57,9 @@ START_TEST(a_table_fills_what_is_there_and_leaves_the_rest)
 {
     AUTO(sample_free) struct sample sample = {.port = 7, .rate = 9};
 
-    ck_ok(read_sample(JSON("{'name': 'a', 'quiet': true, 'paths': ['data', '/srv'],"
+    ck_ok(read_sample(JSON("{'name': 'a', 'paths': ['data', '/srv'],"
                            " 'tuning': {'cache': 1e6, 'timeout': '2m'}}"),
                       &sample));
-    ck_assert(sample.quiet);
     ck_assert_uint_eq(sample.port, 7);
     ck_assert_uint_eq(sample.rate, 9);
     ck_assert_uint_eq(sample.cache, 1000000);
@@ -107,7 +105,6 @@ START_TEST(a_mistake_is_named_with_its_place)
         {"{'name': 'a', 'port': '80'}", "port: expected a whole number, not the text \"80\""},
         {"{'name': 'a', 'port': 80.5}", "not a fraction"},
         {"{'name': 'a', 'port': 4294967297}", "from 1 to 65535"},
-        {"{'name': 'a', 'quiet': 'no'}", "expected true or false"},
         {"{'name': 'a', 'paths': 'b'}", "paths: expected a list"},
         {"{'name': 'a', 'paths': []}", "paths: this cannot be empty"},
         {"{'name': 'a', 'paths': ['b', 2]}", "paths[1]: expected a text"},

@@ -278,7 +278,8 @@ static const char *compare(const struct world *world, struct request request, bo
     *permit = reference_permits(world, &request, &rate);
     if (decision.permit != *permit)
         return "the decision";
-    if (policy_may_reach(world->stakes, world->count, &facts) != reference_reaches(world, request))
+    if (policy_may_reach_below(world->stakes, world->count, &facts, RIGHT_LIST, "") !=
+        reference_reaches(world, request))
         return "the reach";
     if (!*permit)
         return NULL;

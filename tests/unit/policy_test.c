@@ -229,6 +229,13 @@ START_TEST(the_owner_is_always_permitted_by_its_own_file_only)
 }
 END_TEST
 
+static status labels_parse(struct span bytes, struct labels *labels)
+{
+    AUTO(config_free) struct config file = {0};
+    TRY(config_parse("labels", bytes, &file));
+    return labels_read(&file, labels);
+}
+
 START_TEST(placement_names_the_label_that_fails)
 {
     AUTO(policy_free) struct policy *policy = NULL;
@@ -240,15 +247,15 @@ START_TEST(placement_names_the_label_that_fails)
              " 'placement': {'require': {'country': ['DE', 'FR']}, 'spread': 'site'}}"),
         &policy));
     ck_assert_str_eq(policy_spread(policy), "site");
-    ck_ok(labels_parse("labels", JSON("{'site': 'lyon', 'country': 'FR'}"), &labels));
+    ck_ok(labels_parse(JSON("{'site': 'lyon', 'country': 'FR'}"), &labels));
     ck_ok(policy_admits(policy, &labels));
-    ck_ok(labels_parse("labels", JSON("{'site': 'ohio', 'country': 'US'}"), &labels));
+    ck_ok(labels_parse(JSON("{'site': 'ohio', 'country': 'US'}"), &labels));
     ck_fails(OVER_LIMIT, policy_admits(policy, &labels));
     ck_said("country to be \"DE\" or \"FR\", not \"US\"");
-    ck_ok(labels_parse("labels", JSON("{'country': 'DE'}"), &labels));
+    ck_ok(labels_parse(JSON("{'country': 'DE'}"), &labels));
     ck_fails(OVER_LIMIT, policy_admits(policy, &labels));
     ck_said("spreads by the label site");
-    ck_ok(labels_parse("labels", JSON("{'site': 'lyon'}"), &labels));
+    ck_ok(labels_parse(JSON("{'site': 'lyon'}"), &labels));
     ck_fails(OVER_LIMIT, policy_admits(policy, &labels));
     ck_ok(policy_admits(NULL, &labels));
 }

@@ -189,7 +189,8 @@ status store_start_workers(struct store *store)
     return OK;
 }
 
-void store_stop(struct store *store)
+/* Lets the workers finish what is queued. */
+static void store_stop(struct store *store)
 {
     for (size_t i = 0; i < store->count; i++) {
         struct disk *disk = &store->disks[i];

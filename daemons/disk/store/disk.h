@@ -53,8 +53,6 @@ MUST_USE status disk_verify(const char *path, const struct public_key *server);
 MUST_USE status store_open(struct store *store, char (*paths)[PATH_MAX], size_t count,
                            const struct public_key *server);
 MUST_USE status store_start_workers(struct store *store);
-/* Lets the workers finish what is queued. */
-void store_stop(struct store *store);
 void store_close(struct store *store);
 
 struct store_state {
