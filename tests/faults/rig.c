@@ -102,7 +102,7 @@ void process_spawn(struct process *process, const char *const *arguments)
                                  "HOME=/nonexistent",
                                  "ASAN_OPTIONS=exitcode=99:verify_asan_link_order=0",
                                  "UBSAN_OPTIONS=exitcode=99:print_stacktrace=1",
-                                 "TSAN_OPTIONS=exitcode=99",
+                                 "TSAN_OPTIONS=exitcode=99:halt_on_error=1",
                                  profile ? counts : NULL,
                                  NULL};
     struct path program = path_in(path_in(build, "bin").text, arguments[0]);
