@@ -1,17 +1,26 @@
-/* Linked into sanitized programs, to spare them page faults, which are most of what they cost. */
+/* Linked into sanitized programs, to spare them needless work, above all page faults. */
 #include <link.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 /* With ASan's own 256 MB of quarantine, every allocation of a daemon touches fresh pages. */
-/* NOLINTBEGIN(bugprone-reserved-identifier): ASan's name */
+/* NOLINTBEGIN(bugprone-reserved-identifier): the sanitizers' names */
 const char *__asan_default_options(void);
 
 const char *__asan_default_options(void)
 {
     return "quarantine_size_mb=8:thread_local_quarantine_size_kb=256:malloc_context_size=10:"
            "allocator_release_to_os_interval_ms=-1";
+}
+
+/* GLib's locks are bare futexes, so ThreadSanitizer would take all that libvips does for a race. */
+const char *__tsan_default_suppressions(void);
+
+const char *__tsan_default_suppressions(void)
+{
+    return "called_from_lib:libglib-2.0.so\ncalled_from_lib:libgobject-2.0.so\n"
+           "called_from_lib:libvips.so\n";
 }
 /* NOLINTEND(bugprone-reserved-identifier) */
 
