@@ -5,4 +5,4 @@ tests_unit_tree_LDADD = libadmin.la $(UNIT_LIBS)
 
 check_PROGRAMS += tests/unit/catalog_test
 TESTS += tests/unit/catalog_test
-tests_unit_catalog_test_LDADD = libmanager.la $(DAEMON_LIBS) $(CHECK_LIBS)
+tests_unit_catalog_test_LDADD = libmanager.la $(DAEMON_LIBS) $(SQLITE_LIBS) $(CHECK_LIBS)

@@ -1,12 +1,14 @@
 /* Migrations and records. With SHEAF_DATABASE set, in that PostgreSQL database. */
 #include "common/base/text.h"
 #include "common/system/file.h"
+#include "daemons/manager/catalog/driver.h"
 #include "daemons/manager/catalog/schema.h"
 #include "daemons/manager/journal/journal.h"
 #include "tests/unit/unit.h"
 
 #include <errno.h>
 #include <limits.h>
+#include <sqlite3.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -119,6 +121,23 @@ START_TEST(sums_come_back_exactly)
 }
 END_TEST
 
+START_TEST(a_query_near_a_partial_index_is_compiled_once)
+{
+    AUTO(db_close) struct db *db = begin(":memory:");
+    uint64_t start;
+
+    for (int revision = 0; revision < 3; revision++) {
+        AUTO(rows_close)
+        struct rows rows = db_rows(
+            db, SQL("SELECT start FROM extent WHERE version = 1 AND died > ?1", VAL(revision)));
+        ck_assert(!ROWS_NEXT(&rows, INTO(start)));
+        ck_ok(rows.result);
+        ck_assert_int_eq(
+            sqlite3_stmt_status(rows.statement->prepared, SQLITE_STMTSTATUS_REPREPARE, 0), 0);
+    }
+}
+END_TEST
+
 START_TEST(nothing_follows_a_failure_that_has_ended_the_transaction)
 {
     AUTO(db_close) struct db *db = begin(":memory:");
@@ -217,6 +236,7 @@ END_TEST
 
 UNIT_MAIN(an_upgrade_takes_only_the_later_steps_and_keeps_the_rows,
           recorded_changes_make_the_same_tables_in_sqlite, sums_come_back_exactly,
+          a_query_near_a_partial_index_is_compiled_once,
           nothing_follows_a_failure_that_has_ended_the_transaction,
           no_commit_is_built_on_a_log_that_failed_to_sync,
           a_directory_whose_name_failed_to_sync_is_not_left_to_pass_for_durable)

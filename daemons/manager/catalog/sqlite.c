@@ -4,6 +4,7 @@
 #include "common/base/text.h"
 
 #include <limits.h>
+#include <pthread.h>
 #include <sqlite3.h>
 #include <unistd.h>
 
@@ -243,10 +244,19 @@ static int after_commit(void *db, sqlite3 *sqlite, const char *name, int pages)
     return SQLITE_OK;
 }
 
+/* These only save time, so it does no harm that SQLite refuses them once it is in use. */
+static void tune_allocator(void)
+{
+    sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);          /* a lock around each allocation */
+    sqlite3_config(SQLITE_CONFIG_PAGECACHE, NULL, 0, 0); /* 20 pages for each temporary table */
+}
+
 static status set_up(struct db *db, struct link *link, bool create)
 {
+    static pthread_once_t tuned = PTHREAD_ONCE_INIT;
     int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | (create ? SQLITE_OPEN_CREATE : 0);
 
+    pthread_once(&tuned, tune_allocator);
     if (sqlite3_open_v2(link->path, &link->sqlite, flags, NULL) != SQLITE_OK ||
         sqlite3_create_function(link->sqlite, "record", -1, SQLITE_UTF8, NULL, make_record, NULL,
                                 NULL) != SQLITE_OK ||
@@ -255,6 +265,9 @@ static status set_up(struct db *db, struct link *link, bool create)
         return failure(db);
     if (sqlite3_db_readonly(link->sqlite, "main") != 0)
         return fail(FAILED, "it is read-only");
+    /* Else a query that might use a partial index is compiled anew for each set of values. */
+    if (sqlite3_db_config(link->sqlite, SQLITE_DBCONFIG_ENABLE_QPSG, 1, NULL) != SQLITE_OK)
+        return failure(db);
     sqlite3_busy_timeout(link->sqlite, 5000);
     sqlite3_wal_hook(link->sqlite, after_commit, db);
     return script(db, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
