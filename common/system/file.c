@@ -72,6 +72,22 @@ status file_load(const char *path, size_t most, struct buffer *out)
     return OK;
 }
 
+status file_rewrite(const char *path)
+{
+    uint8_t piece[16 << 10];
+    AUTO(close_descriptor) int fd = open(path, O_RDWR | O_CLOEXEC | O_NOCTTY);
+    if (fd < 0)
+        return fail(errno == ENOENT ? NOT_FOUND : FAILED, "cannot open %s: %m", path);
+
+    off_t at = 0;
+    for (size_t got = sizeof piece; got == sizeof piece; at += (off_t)got) {
+        if (file_read_at(fd, piece, sizeof piece, at, &got) != OK ||
+            file_write_at(fd, (struct span){piece, got}, at) != OK)
+            return fail(FAILED, "cannot rewrite %s: %m", path);
+    }
+    return at == 0 || fdatasync(fd) == 0 ? OK : fail(FAILED, "cannot sync %s: %m", path);
+}
+
 status path_beside(char *out, const char *file, const char *path)
 {
     const char *slash = strrchr(file, '/');

@@ -21,6 +21,12 @@ enum file_mode { FILE_CREATE, FILE_REPLACE };
 /* Atomic and durable. With FILE_CREATE an existing file is a CONFLICT. */
 MUST_USE status file_save(const char *path, struct span bytes, mode_t mode, enum file_mode how);
 
+/*
+ * Makes durable what reading the file gives. After a failed sync the kernel may take pages for
+ * written that are not, so all are written again. NOT_FOUND if it is missing.
+ */
+MUST_USE status file_rewrite(const char *path);
+
 /* Makes a directory and its missing parents, durably. */
 MUST_USE status directory_make(const char *path, mode_t mode);
 

@@ -238,6 +238,30 @@ START_TEST(a_revoked_holder_cannot_keep_a_lock_by_giving_up_bits_of_it)
 }
 END_TEST
 
+START_TEST(a_writer_whom_a_hold_has_stopped_cannot_keep_a_lock_so)
+{
+    AUTO(session_end) struct sheaf *owner = session_of(NULL);
+    AUTO(session_end) struct sheaf *bob = session_of("bob");
+    AUTO(editor_discard) struct editor *own = NULL;
+    AUTO(editor_discard) struct editor *bobs = NULL;
+    const struct advisory_lock all = {LOCK_OF_RANGES, LOCK_EXCLUSIVE, 1, 0, 100};
+    struct advisory_lock obstacle;
+
+    set_create(owner, "demo/held",
+               (struct set_options){.policy = PERMIT_ALL("rights": ["write", "delete"])});
+    ck_ok(editor_open(owner, "demo/held/a", &(struct opening){SHEAF_READS}, &own));
+    ck_ok(editor_open(bob, "demo/held/a", &(struct opening){SHEAF_WRITES}, &bobs));
+    ck_ok(editor_lock(bobs, all, false, &obstacle));
+    ck_ok(SESSION_ASK(owner, "hold.add", NULL, {"tenant", VAL("demo")}, {"set", VAL("held")},
+                      {"path", VAL_PATH("a")}));
+    ck_ok(SESSION_ASK(bob, "lock.set", NULL, {"lease", VAL_RAW(bobs->handle->id)},
+                      {"kind", VAL(LOCK_OF_RANGES)}, {"owner", VAL(1)}, {"from", VAL(0)},
+                      {"to", VAL(1)}, {"mode", VAL(LOCK_NONE)}, {"trial", VAL((bool)false)}));
+    ck_ok(editor_lock(own, all, true, &obstacle));
+    ck_assert_int_eq(obstacle.mode, LOCK_NONE);
+}
+END_TEST
+
 CLUSTER_MAIN("--disks 1", a_new_policy_ends_tokens_in_use, a_new_stakeholder_ends_tokens_in_use,
              removing_a_user_ends_its_tokens_in_use_and_no_others,
              a_new_key_ends_the_tokens_of_the_old_one, leaving_a_group_ends_tokens_in_use,
@@ -246,4 +270,5 @@ CLUSTER_MAIN("--disks 1", a_new_policy_ends_tokens_in_use, a_new_stakeholder_end
              a_server_that_was_down_is_named_and_refuses_on_its_return,
              a_restored_catalog_serves_and_revokes_without_a_disk_servers_restart,
              a_handle_does_not_tell_where_its_object_has_gone,
-             a_revoked_holder_cannot_keep_a_lock_by_giving_up_bits_of_it)
+             a_revoked_holder_cannot_keep_a_lock_by_giving_up_bits_of_it,
+             a_writer_whom_a_hold_has_stopped_cannot_keep_a_lock_so)

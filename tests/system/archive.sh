@@ -124,15 +124,17 @@ test_a_read_says_once_that_it_waits_for_an_object_of_several_parts() {
 }
 
 test_what_lies_behind_a_damaged_crate_can_be_read() {
+    local offset
     own_cluster --disks 1 --archive-dir "$PWD/shelf"
     random_file first $((64 * KiB))
     echo rest >rest
     sheaf put first "$here"
-    sheaf put --offset 64KiB rest "$here"
+    for offset in 64 65 66; do sheaf put --offset ${offset}KiB rest "$here"; done
     sheaf archive "$here"
     flip_bit "$(find shelf -type f -size +64k)" $((32 * KiB))
+    sheaf get --offset 64KiB --length 5 "$here" - | cmp - rest
     exits 7 sheaf stage "$here"
-    sheaf get --offset 64KiB "$here" - | cmp - rest
+    sheaf get --offset 66KiB "$here" - | cmp - rest
     exits 7 sheaf get "$here" copy
 }
 
@@ -171,9 +173,15 @@ test_a_recall_that_a_policy_demands_is_tried_again() {
     archive_all
     jq -n '{version: 1, conditions: [], placement: {require: {country: ["DE"]}}}' >policy
     amend '.labels.country = "DE"'
+    rm shelf/* # as if it were not mounted
+    sheaf policy set "$set" policy
+    eventually catalog_has shelf 'code = 7'
+    never catalog_has shelf "not_before > $((EPOCHSECONDS + 3600))000"
+
     use_commands 'exit 1' 'exit 1'
     sheaf policy set "$set" policy
-    eventually status_shows '.archive_failures > 0'
+    eventually catalog_has shelf 'code NOT IN (0, 7)'
+    status_shows '.archive_failures > 0'
     never catalog_has shelf "not_before > $((EPOCHSECONDS + 3600))000"
 }
 

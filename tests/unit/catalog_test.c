@@ -10,6 +10,7 @@
 #include <limits.h>
 #include <sqlite3.h>
 #include <sys/stat.h>
+#include <sys/time.h>
 #include <unistd.h>
 
 #define LATER                                                  \
@@ -189,7 +190,9 @@ static void check_recovery(struct db *db, uint64_t tenants)
     uint64_t count;
 
     ck_assert(db_is_lost(db));
+    ck_assert_int_eq(utimes("catalog-wal", (struct timeval[2]){0}), 0);
     ck_fails(UNAVAILABLE, db_reconnect(db));
+    ck_assert(stat("catalog-wal", &log) == 0 && log.st_mtime > 0); /* it was written anew */
     syncs_fail = false;
     ck_fails(UNAVAILABLE, add_tenant(db, "too early", DURABLE, 0));
     ck_ok(db_reconnect(db));

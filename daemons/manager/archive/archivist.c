@@ -10,7 +10,6 @@
 enum {
     IDLE_CHECK = 200,
     CACHE_CHECK = SECOND,
-    RETRY_AFTER = MINUTE,
     TRUSTED_FOR = 60 * MINUTE,
     SETTLED_AT_ONCE = 256,
     EVICTIONS_AT_ONCE = 1024
@@ -133,13 +132,14 @@ static status choose_wish(struct call *call, struct archivist *archivist)
 
     for (unsigned settled = 0; settled < SETTLED_AT_ONCE; settled++) {
         uint64_t before = archivist->version;
+        uint8_t wished = archivist->wish;
         TRY(DB_ROW(call->db,
                    SQL("SELECT version, dataset, wish FROM shelf INDEXED BY wishes WHERE wish > 0 "
                        "AND not_before <= ?1"
                        " ORDER BY wish DESC, version LIMIT 1",
                        VAL(call->now)),
                    INTO(archivist->version), INTO_RAW(work->set.id), INTO(archivist->wish)));
-        if (archivist->version != before) {
+        if (archivist->version != before || archivist->wish != wished) {
             archivist->start = 0;
             archivist->damaged = (struct id){0};
         }
@@ -227,27 +227,26 @@ static status choose(struct call *call)
 
 /*
  * What the archive refuses for one object it would refuse for the next, so all with the same wish
- * in the data set fail together. A cache, and a recall that a policy demands, try again by
- * themselves; otherwise a user has to ask.
+ * in the data set fail together.
  */
 static status record_failure(struct call *call)
 {
     struct work *work = work_of(call);
     const struct archivist *archivist = work->step;
     const struct error *error = &archivist->outcome;
-    bool again = archivist->wish == WISH_STAGE ? archive_admits(call, &work->set) == OVER_LIMIT
-                                               : work->set.cache > 0;
+    int64_t next_try = shelf_next_try(call, &work->set, archivist->wish);
 
     log_limited("cannot use the archive: %s", error->text);
     if (archivist->deed == DEED_REMOVE)
-        return db_run(call->db, SQL("UPDATE crate SET not_before = ?2 WHERE id = ?1",
-                                    VAL_RAW(archivist->place), VAL(call->now + RETRY_AFTER)));
+        return db_run(call->db,
+                      SQL("UPDATE crate SET not_before = ?2 WHERE id = ?1",
+                          VAL_RAW(archivist->place), VAL(call->now + ARCHIVE_RETRY_AFTER)));
     return db_run(
         call->db,
         SQL("UPDATE shelf SET code = ?4, why = ?5, not_before = ?6 WHERE dataset = ?1 AND wish = ?2"
             " AND not_before <= ?7 AND (version = ?3 OR ?4 <> 7)",
             VAL_RAW(work->set.id), VAL(archivist->wish), VAL(archivist->version), VAL(error->code),
-            VAL_PATH(error->text), VAL(again ? call->now + RETRY_AFTER : NEVER), VAL(call->now)));
+            VAL_PATH(error->text), VAL(next_try), VAL(call->now)));
 }
 
 static status forget_crate(struct call *call)

@@ -301,6 +301,7 @@ status crate_evict(struct work *work, const struct id *id, int64_t trusted_since
 static status fail_those_who_need_damaged_runs(struct call *call)
 {
     const struct crate *crate = work_of(call)->step;
+    int64_t next_try = shelf_next_try(call, &work_of(call)->set, WISH_STAGE);
     char why[200];
 
     TRY(text_format(why, sizeof why, "its copy in the archive, in %s.crate, is missing or damaged",
@@ -311,7 +312,7 @@ static status fail_those_who_need_damaged_runs(struct call *call)
                        SQL("UPDATE shelf SET code = ?2, why = ?3, not_before = ?4 WHERE wish = 4"
                            " AND version IN (SELECT version FROM extent WHERE run = ?1)",
                            VAL(crate->relay->numbers[i]), VAL((int)DAMAGED), VAL_PATH(why),
-                           VAL(NEVER))));
+                           VAL(next_try))));
     }
     return OK;
 }

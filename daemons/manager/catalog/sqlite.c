@@ -2,6 +2,7 @@
 #include "daemons/manager/catalog/driver.h"
 
 #include "common/base/text.h"
+#include "common/system/file.h"
 
 #include <limits.h>
 #include <pthread.h>
@@ -247,8 +248,21 @@ static int after_commit(void *db, sqlite3 *sqlite, const char *name, int pages)
 /* These only save time, so it does no harm that SQLite refuses them once it is in use. */
 static void tune_allocator(void)
 {
-    sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);          /* a lock around each allocation */
-    sqlite3_config(SQLITE_CONFIG_PAGECACHE, NULL, 0, 0); /* 20 pages for each temporary table */
+    sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);          /* no lock around each allocation */
+    sqlite3_config(SQLITE_CONFIG_PAGECACHE, NULL, 0, 0); /* no pages ahead for a temporary table */
+}
+
+/*
+ * The last connection may have met a failed sync. Were the disk's log shorter than the cached one,
+ * a power cut would take later commits, or replay old pages over a checkpoint's.
+ */
+static status mend_log(const struct link *link)
+{
+    const char *name = sqlite3_db_filename(link->sqlite, "main");
+
+    if (name && *name && if_any(file_rewrite(sqlite3_filename_wal(name))) != OK)
+        return fail(UNAVAILABLE, "its log is in doubt: %s", error_text());
+    return OK;
 }
 
 static status set_up(struct db *db, struct link *link, bool create)
@@ -265,6 +279,7 @@ static status set_up(struct db *db, struct link *link, bool create)
         return failure(db);
     if (sqlite3_db_readonly(link->sqlite, "main") != 0)
         return fail(FAILED, "it is read-only");
+    TRY(mend_log(link));
     /* Else a query that might use a partial index is compiled anew for each set of values. */
     if (sqlite3_db_config(link->sqlite, SQLITE_DBCONFIG_ENABLE_QPSG, 1, NULL) != SQLITE_OK)
         return failure(db);
@@ -276,7 +291,7 @@ static status set_up(struct db *db, struct link *link, bool create)
                       "PRAGMA secure_delete = FAST");
 }
 
-/* The last process may have met a failed sync, so its log is emptied if that can be done. */
+/* A full disk must not keep the manager from starting, so the log may stay as it is. */
 static status open_link(struct db *db, struct link *link, const char *path, bool create)
 {
     TRY(text_format(link->path, sizeof link->path, "%s", path));
@@ -295,7 +310,7 @@ static status open_file(struct db *db, const char *path, bool create)
     return result == OK ? OK : fail(result, "cannot open the catalog %s: %s", path, error_text());
 }
 
-/* A new connection checks the log, and what is sound in it is then written and synced anew. */
+/* A new connection checks the log, and keeps only what is sound in it. */
 static status reopen_file(struct db *db)
 {
     AUTO(buffer_free) struct buffer triggers = {0};

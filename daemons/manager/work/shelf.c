@@ -83,6 +83,12 @@ status shelf_review(struct call *call, const struct dataset *set)
                   VAL_RAW(set->id), VAL((int)WISH_STAGE)));
 }
 
+int64_t shelf_next_try(struct call *call, const struct dataset *set, enum wish wish)
+{
+    bool again = wish == WISH_STAGE ? archive_admits(call, set) == OVER_LIMIT : set->cache > 0;
+    return again ? call->now + ARCHIVE_RETRY_AFTER : NEVER;
+}
+
 /* As with shards, it stays until the journal has its end, or a recovery would look for it in vain.
  */
 status crate_release(struct db *db, const struct id *crate)

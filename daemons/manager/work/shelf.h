@@ -6,6 +6,8 @@
 
 #include "daemons/manager/core/dataset.h"
 
+enum { ARCHIVE_RETRY_AFTER = MINUTE };
+
 /* The later ones go first. */
 enum wish {
     WISH_NONE,
@@ -30,6 +32,9 @@ MUST_USE status shelf_note_use(struct call *call, const struct dataset *set, uin
 MUST_USE status archive_admits(struct call *call, const struct dataset *set);
 /* After a policy has changed: brings back what may no longer lie in the archive. */
 MUST_USE status shelf_review(struct call *call, const struct dataset *set);
+
+/* After a failure. A cache, and a recall that a policy demands, try again; else a user must ask. */
+int64_t shelf_next_try(struct call *call, const struct dataset *set, enum wish wish);
 
 /* After runs have left the crate: has it removed if none is left. */
 MUST_USE status crate_release(struct db *db, const struct id *crate);

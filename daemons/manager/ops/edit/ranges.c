@@ -114,7 +114,7 @@ status op_lock_set(struct call *call)
     if (lock.kind < LOCK_OF_RANGES || lock.kind > LOCK_OF_FILES || mode > LOCK_EXCLUSIVE)
         return fail(INVALID, "there is no such lock");
     /* The rest of a split lock counts as heard from, so one who has lost the right gives up all. */
-    if (mode == LOCK_NONE && handle_require_use(&handle) == DENIED) {
+    if (mode == LOCK_NONE && handle_require_use(&handle) != OK) {
         lock.from = 0;
         lock.to = OFFSET_END;
     }
