@@ -213,6 +213,7 @@ case_fixed() {
     enter plain 'into a plain one' put_anew
     race MB/s "$size"
     target fixed '>=' 0.5 plain
+    target_memory fixed 96
 
     set=$(new_set parity:4+2 --fixed) empty=$(stored_bytes)
     { head -c 5000 archive.tar && openssl rand 1024 && tail -c +5001 archive.tar; } >edited.tar

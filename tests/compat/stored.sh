@@ -102,6 +102,7 @@ takes_new_data() {
 
 test_it_is_read_scrubbed_added_to_and_recovered() {
     local release
+    optimised
     for release in "${releases[@]}"; do
         unpack "$release"
         cluster_up

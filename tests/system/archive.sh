@@ -56,6 +56,7 @@ tree_comes_back() {
 }
 
 test_a_tree_comes_back_from_the_archive_also_after_a_recovery() {
+    optimised
     with_tree
     archive_all
     never grep -rqa telling shelf
@@ -82,6 +83,7 @@ test_a_tree_comes_back_from_the_archive_also_after_a_recovery() {
 }
 
 test_rclone_carries_fixed_content_under_owner_held_keys() {
+    optimised
     with_tree --fixed --keys owner
     use_archive "$(jq -n --arg crate ":local:$PWD/shelf/{}" '["rclone", "--config", "/dev/null"] as $rclone |
         {put: ($rclone + ["rcat", $crate]), get: ($rclone + ["cat", $crate]), remove: ($rclone + ["deletefile", $crate])}')"

@@ -39,6 +39,7 @@ stored_once() {
 }
 
 test_content_is_stored_once_and_lives_while_it_is_needed() {
+    optimised
     stored_once managed
 }
 

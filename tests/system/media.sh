@@ -28,6 +28,7 @@ matches_crop() {
 
 test_regions_of_a_real_image_are_its_own_pixels_with_servers_dead_too() {
     local regions=('0,0,2048,1024' '0,0,1,1' '2047,1023,1,1' '255,255,2,2' '1500,700,548,324')
+    optimised
     own_cluster
     sheaf tiles put $images/earth.jpg demo/files/earth
     equal "$(sheaf --json tiles info demo/files/earth | jq -c '[.width, .height, .levels]')" '[2048,1024,4]'
@@ -199,6 +200,7 @@ test_a_signal_finishes_a_recording() {
 }
 
 test_tiles_outlive_a_repair_and_a_new_layout() {
+    optimised
     own_cluster --disks 4
     sheaf tiles put $images/earth.jpg demo/files/earth
     shards | grep /disk1/ | xargs rm

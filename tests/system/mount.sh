@@ -33,6 +33,7 @@ test_random_operations_give_what_a_local_directory_does() {
 }
 
 test_two_mounts_by_turns_never_read_stale_data() {
+    optimised
     set=$(new_set copies:2)
     mount_at a "$set"
     mount_at b "$set"

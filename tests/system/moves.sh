@@ -85,6 +85,7 @@ test_a_reader_outlasts_the_removal_of_a_server_and_a_restripe() {
 
 test_a_dead_server_is_removed_by_rebuilding_or_by_force() {
     local kept lost
+    optimised
     own_cluster --disks 3
     store copies:2 "$MiB"
     lost=$(server_of "${lanes[0]}")

@@ -97,6 +97,7 @@ comes_back_whole() {
 }
 
 test_a_tree_and_its_policies_outlive_the_state_and_a_disk_server() {
+    optimised
     on_sqlite
     comes_back_whole
 

@@ -24,6 +24,7 @@ test_the_system_headers_come_back_from_copies() {
 }
 
 test_the_system_headers_come_back_from_parity() {
+    optimised
     tree_comes_back /usr/include "$(new_set parity:4+2)/include"
 }
 
