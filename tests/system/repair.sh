@@ -108,6 +108,18 @@ test_a_lost_server_is_replaced_unasked_and_cleared_when_it_comes_late() {
     all_is_restored
 }
 
+test_a_lane_does_not_take_the_server_of_another_that_is_lost() {
+    store parity:4+2 "$MiB"
+    signal KILL "$(server_of "${lanes[0]}")"
+    exits 6 sheaf-admin repair --wait
+    lose "${lanes[1]}"
+    sheaf-admin -q scrub
+    eventually cmp -s "${lanes[1]}" "sound/${lanes[1]##*/}"
+    cluster_up
+    eventually is_healthy
+    all_is_restored
+}
+
 test_repair_fails_while_no_server_can_take_the_shard() {
     store parity:4+2 "$MiB"
     signal KILL disk2

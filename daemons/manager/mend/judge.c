@@ -43,13 +43,29 @@ static status is_doomed(struct call *call, const struct segment *segment, unsign
         doomed);
 }
 
+/* If that lane's own move failed, the two would stay on one server, and be lost together. */
+static bool is_home_of_another(const struct segment *segment, unsigned lane, const char *disk)
+{
+    unsigned width = layout_width(segment->shape.layout);
+    unsigned first = lane - lane % width;
+
+    if (strcmp(segment->disks[lane], disk) == 0)
+        return false;
+    for (unsigned other = first; other < first + width; other++) {
+        if (strcmp(segment->disks[other], disk) == 0)
+            return true;
+    }
+    return false;
+}
+
 status judge_target(struct call *call, const struct sites *sites, const struct segment *segment,
                     unsigned lane, struct site *const *group, const struct site *site, bool *fit)
 {
     bool doomed = false;
 
     *fit = site->up && !site->draining && site->room >= lane_footprint(segment->lengths[lane]) &&
-           site_fits_beside(sites, site, group, layout_width(segment->shape.layout));
+           site_fits_beside(sites, site, group, layout_width(segment->shape.layout)) &&
+           !is_home_of_another(segment, lane, site->name);
     if (*fit)
         TRY(is_doomed(call, segment, lane, site->name, &doomed));
     *fit &= !doomed;
