@@ -212,7 +212,8 @@ START_TEST(a_handle_does_not_tell_where_its_object_has_gone)
 END_TEST
 
 /* What is left of a lock that was split counts as new, and would never be found silent. */
-START_TEST(a_revoked_holder_cannot_keep_a_lock_by_giving_up_bits_of_it)
+static void check_nibbling(const char *set, struct span policy, unsigned flags,
+                           status (*stop)(struct sheaf *owner))
 {
     AUTO(session_end) struct sheaf *owner = session_of(NULL);
     AUTO(session_end) struct sheaf *bob = session_of("bob");
@@ -220,45 +221,46 @@ START_TEST(a_revoked_holder_cannot_keep_a_lock_by_giving_up_bits_of_it)
     AUTO(editor_discard) struct editor *bobs = NULL;
     const struct advisory_lock all = {LOCK_OF_RANGES, LOCK_EXCLUSIVE, 1, 0, 100};
     struct advisory_lock obstacle;
+    char name[OBJECT_NAME_SIZE];
 
-    set_create(owner, "demo/nibbled", (struct set_options){.policy = ALL_READ});
-    ck_ok(editor_open(owner, "demo/nibbled/a", &(struct opening){SHEAF_READS}, &own));
-    ck_ok(editor_open(bob, "demo/nibbled/a", &(struct opening){SHEAF_READS}, &bobs));
+    set_create(owner, set, (struct set_options){.policy = policy});
+    ck_ok(text_format(name, sizeof name, "%s/a", set));
+    ck_ok(editor_open(owner, name, &(struct opening){SHEAF_READS}, &own));
+    ck_ok(editor_open(bob, name, &(struct opening){flags}, &bobs));
     ck_ok(editor_lock(bobs, all, false, &obstacle));
-    for (uint64_t revoked = 0; revoked <= 1; revoked++) {
-        if (revoked)
-            ck_ok(control_set_policy(owner, "demo/nibbled", NOTHING, NULL));
+    for (uint64_t stopped = 0; stopped <= 1; stopped++) {
+        if (stopped)
+            ck_ok(stop(owner));
         ck_ok(SESSION_ASK(bob, "lock.set", NULL, {"lease", VAL_RAW(bobs->handle->id)},
                           {"kind", VAL(LOCK_OF_RANGES)}, {"owner", VAL(1)}, {"from", VAL(0)},
-                          {"to", VAL(revoked + 1)}, {"mode", VAL(LOCK_NONE)},
+                          {"to", VAL(stopped + 1)}, {"mode", VAL(LOCK_NONE)},
                           {"trial", VAL((bool)false)}));
         ck_ok(editor_lock(own, all, true, &obstacle));
-        ck_assert_int_eq(obstacle.mode, revoked ? LOCK_NONE : LOCK_EXCLUSIVE);
+        ck_assert_int_eq(obstacle.mode, stopped ? LOCK_NONE : LOCK_EXCLUSIVE);
     }
+}
+
+static status permit_nothing(struct sheaf *owner)
+{
+    return control_set_policy(owner, "demo/nibbled", NOTHING, NULL);
+}
+
+START_TEST(a_revoked_holder_cannot_keep_a_lock_by_giving_up_bits_of_it)
+{
+    check_nibbling("demo/nibbled", ALL_READ, SHEAF_READS, permit_nothing);
 }
 END_TEST
 
+static status place_hold(struct sheaf *owner)
+{
+    return SESSION_ASK(owner, "hold.add", NULL, {"tenant", VAL("demo")}, {"set", VAL("held")},
+                       {"path", VAL_PATH("a")});
+}
+
 START_TEST(a_writer_whom_a_hold_has_stopped_cannot_keep_a_lock_so)
 {
-    AUTO(session_end) struct sheaf *owner = session_of(NULL);
-    AUTO(session_end) struct sheaf *bob = session_of("bob");
-    AUTO(editor_discard) struct editor *own = NULL;
-    AUTO(editor_discard) struct editor *bobs = NULL;
-    const struct advisory_lock all = {LOCK_OF_RANGES, LOCK_EXCLUSIVE, 1, 0, 100};
-    struct advisory_lock obstacle;
-
-    set_create(owner, "demo/held",
-               (struct set_options){.policy = PERMIT_ALL("rights": ["write", "delete"])});
-    ck_ok(editor_open(owner, "demo/held/a", &(struct opening){SHEAF_READS}, &own));
-    ck_ok(editor_open(bob, "demo/held/a", &(struct opening){SHEAF_WRITES}, &bobs));
-    ck_ok(editor_lock(bobs, all, false, &obstacle));
-    ck_ok(SESSION_ASK(owner, "hold.add", NULL, {"tenant", VAL("demo")}, {"set", VAL("held")},
-                      {"path", VAL_PATH("a")}));
-    ck_ok(SESSION_ASK(bob, "lock.set", NULL, {"lease", VAL_RAW(bobs->handle->id)},
-                      {"kind", VAL(LOCK_OF_RANGES)}, {"owner", VAL(1)}, {"from", VAL(0)},
-                      {"to", VAL(1)}, {"mode", VAL(LOCK_NONE)}, {"trial", VAL((bool)false)}));
-    ck_ok(editor_lock(own, all, true, &obstacle));
-    ck_assert_int_eq(obstacle.mode, LOCK_NONE);
+    check_nibbling("demo/held", PERMIT_ALL("rights": ["write", "delete"]), SHEAF_WRITES,
+                                           place_hold);
 }
 END_TEST
 
