@@ -116,6 +116,50 @@ test_a_failing_full_or_lying_archive_leaves_the_online_copy() {
     eventually no_crates
 }
 
+# archive_in_a_compaction FIRST SECOND: the latter while the rest of the segment is being moved.
+archive_in_a_compaction() {
+    sheaf archive --no-wait "$1"
+    eventually catalog_has segment 'length(lease) > 0'
+    sheaf archive "$2"
+}
+
+test_a_compaction_under_way_leaves_nothing_of_what_is_archived() {
+    optimised
+    own_cluster --disks 1 --archive-dir "$PWD/shelf"
+    mkdir tree
+    random_file tree/large $((2 * MiB))
+    echo small | tee tree/{a,b} >tree/c
+    sheaf cache demo/files 1GiB # so that the crates are ready
+    sheaf put -r tree "$here"
+    eventually never catalog_has shelf 'wish > 0'
+    restart_with disk1 drag.c
+
+    archive_in_a_compaction "$here/a" "$here/b"
+    equal "$(catalog 'SELECT sum(bytes) FROM segment')" "$(cat tree/{c,large} | wc -c)"
+    archive_in_a_compaction "$here/c" "$here"
+    never catalog_has segment
+    equal "$(shards)" ''
+    signal TERM disk1
+    cluster_up
+    sheaf get -r "$here" back
+    same_tree tree back
+}
+
+test_a_twin_that_was_just_removed_keeps_nothing_online() {
+    local name
+    own_cluster --disks 1 --archive-dir "$PWD/shelf"
+    set=$(new_set stripe --fixed)
+    for name in a b; do
+        echo "$name" >data
+        sheaf put data "$set/$name"
+        sheaf put data "$set/twin"
+        sheaf archive "$set/$name"
+        sheaf rm "$set/twin"
+        sheaf archive "$set/$name"
+        equal "$(shards)" ''
+    done
+}
+
 test_a_read_says_once_that_it_waits_for_an_object_of_several_parts() {
     own_cluster --disks 1 --archive-dir "$PWD/shelf"
     seq 1000 | sheaf put - demo/files/a

@@ -124,6 +124,13 @@ configure() {
     cat "$cluster.edited" >"$cluster/$1/config.json"
 }
 
+# restart_with DISK SOURCE [FLAG]...: with that file preloaded.
+restart_with() {
+    cc -shared -fPIC "${@:3}" -o "$1.so" "$top/tests/system/$2"
+    signal TERM "$1"
+    ASAN_OPTIONS+=:verify_asan_link_order=0 LD_PRELOAD=$PWD/$1.so cluster_up
+}
+
 # port_of DAEMON
 port_of() {
     jq -r '.listen | sub(".*:"; "")' "$cluster/$1/config.json"

@@ -12,13 +12,6 @@ blames() {
     equal "$(sheaf-lab --json lifelines "$1" | jq -r '"\(.cause) \(.server)"')" "$2 $3"
 }
 
-# restart_with DISK SOURCE [FLAG]...
-restart_with() {
-    cc -shared -fPIC "${@:3}" -o "$1.so" "$top/tests/system/$2"
-    signal TERM "$1"
-    ASAN_OPTIONS+=:verify_asan_link_order=0 LD_PRELOAD=$PWD/$1.so cluster_up
-}
-
 test_a_slow_disk_link_and_consumer_are_each_named_whatever_the_clocks_say() {
     local set
     own_cluster --disks 3

@@ -60,9 +60,7 @@ test_a_revocation_names_the_server_that_it_did_not_reach() {
 # restart_skewed DISK SECONDS
 restart_skewed() {
     local logged
-    cc -shared -fPIC -DSKEW_SECONDS="$2" -o "$1.so" "$top/tests/system/skew.c"
-    signal TERM "$1"
-    ASAN_OPTIONS+=:verify_asan_link_order=0 LD_PRELOAD=$PWD/$1.so cluster_up
+    restart_with "$1" skew.c -DSKEW_SECONDS="$2"
     logged=$(date -d "$(tail -n 1 "$cluster/$1/log" | cut -d' ' -f1)" +%s)
     holds "($logged - $EPOCHSECONDS - $2) ** 2 < 60 ** 2"
 }

@@ -6,6 +6,7 @@
 #include "daemons/manager/archive/courier.h"
 #include "daemons/manager/archive/crate.h"
 #include "daemons/manager/core/presence.h"
+#include "daemons/manager/transfer/reclaim.h"
 
 enum {
     IDLE_CHECK = 200,
@@ -143,6 +144,9 @@ static status choose_wish(struct call *call, struct archivist *archivist)
             archivist->start = 0;
             archivist->damaged = (struct id){0};
         }
+        /* What was removed or overwritten a moment ago must not keep shared runs online. */
+        if (archivist->wish == WISH_FREE && wished != WISH_FREE)
+            TRY(reclaim_some(call));
         TRY(dataset_load(call, &work->set.id, &work->set));
         status found = find_deed(call, archivist);
         if (found == OVER_LIMIT) {

@@ -24,6 +24,9 @@ struct segment {
     uint8_t states[LANES_MAX];
 };
 
+/* While the manager itself writes a segment, its lease is an id of this byte and zeros. */
+enum own_writer { WRITER_MENDER, WRITER_ARCHIVIST };
+
 MUST_USE status segment_load(struct db *db, const struct id *id, struct segment *segment);
 MUST_USE status segment_insert(struct db *db, const struct segment *segment, const struct id *lease,
                                const struct id *attempt, struct span wrapped_check_key);

@@ -31,10 +31,6 @@ MUST_USE handler mender_clear_away;
 void mender_repeat(struct mender *mender, const char *who, int64_t idle_check,
                    status (*step)(void *), void *argument);
 
-/* The segments that a thread is writing are part of no write. An id of this byte and zeros marks
- * them. */
-enum own_writer { WRITER_MENDER, WRITER_ARCHIVIST };
-
 /* One chore, with all that was read from the catalog for it. It is acted on without the lock. */
 struct work {
     struct call call;

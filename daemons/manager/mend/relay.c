@@ -99,6 +99,10 @@ static status place(struct call *call)
     const struct relay *relay = fresh->relay;
     struct placing placing = {work->set.layout, (uint32_t)relay->count, .whole = !relay->urgent};
 
+    if (!relay->urgent)
+        TRY(OR_ELSE(
+            DB_ROW(call->db, SQL("SELECT 1 FROM segment WHERE id = ?1", VAL_RAW(work->segment.id))),
+            UNAVAILABLE, "it has died meanwhile"));
     fresh->segment = (struct segment){random_id(), work->set.id};
     TEXT_COPY(fresh->segment.tenant, work->set.tenant);
     for (const struct run *run = relay->runs; run < relay->runs + relay->count; run++) {
@@ -142,6 +146,17 @@ static status store(struct work *work, struct laying *fresh)
     return urgent ? OK : error_raise(&store->lane_error);
 }
 
+/* A run that went to the archive while it was being copied must not stay behind in the copy. */
+static status compact_if_evicted(struct call *call, uint64_t run, const struct id *copy)
+{
+    bool evicted;
+
+    TRY(db_exists(call->db,
+                  SQL("SELECT 1 FROM run WHERE id = ?1 AND length(segment) = 0", VAL(run)),
+                  &evicted));
+    return evicted ? chore_add(call, copy, CHORE_COMPACT) : OK;
+}
+
 /* Runs that have died or been trimmed meanwhile are not switched. */
 static status switch_runs(struct call *call)
 {
@@ -165,6 +180,7 @@ static status switch_runs(struct call *call)
                                  relay->urgent ? VAL_PATH("") : VAL_RAW(work->segment.id),
                                  VAL_RAW(fresh->segment.id), VAL(buffer_span(&geometry)),
                                  VAL(relay->runs[i].length))));
+        TRY(compact_if_evicted(call, relay->numbers[i], &fresh->segment.id));
     }
     if (!relay->urgent)
         TRY(reclaim_recount(call, &work->segment.id));

@@ -1,5 +1,7 @@
 /* Asking for objects to be archived or staged, following that, and making a data set a cache. */
+#include "daemons/manager/catalog/segment.h"
 #include "daemons/manager/ops/ops.h"
+#include "daemons/manager/work/chores.h"
 #include "daemons/manager/work/shelf.h"
 
 static status wish_for_tree(struct call *call, const struct dataset *set, const struct node *top,
@@ -55,6 +57,22 @@ status op_tier_set(struct call *call)
     return wish_for_tree(call, &set, &top, archived ? WISH_EVICT : WISH_STAGE);
 }
 
+/* A compaction's new segment counts by itself: its chore ends if the old segment dies first. */
+static status is_being_freed(struct call *call, const struct dataset *set, bool *freeing)
+{
+    struct id mender = {{WRITER_MENDER}};
+
+    return db_exists(
+        call->db,
+        SQL("SELECT 1 FROM deletion JOIN disk ON name = disk WHERE tenant = ?1 AND down_since = 0"
+            " UNION ALL SELECT 1 FROM chore JOIN segment ON id = segment"
+            "  WHERE dataset = ?2 AND flags & ?3 <> 0 AND tries < ?4"
+            " UNION ALL SELECT 1 FROM segment WHERE lease = ?5 AND dataset = ?2 LIMIT 1",
+            VAL(set->tenant), VAL_RAW(set->id), VAL((int)CHORE_COMPACT),
+            VAL((int)CHORE_TRIES_STUCK), VAL_RAW(mender)),
+        freeing);
+}
+
 status op_tier_work(struct call *call)
 {
 #define WISHED                                                                                     \
@@ -86,13 +104,7 @@ status op_tier_work(struct call *call)
     if (failed > 0)
         TRY(DB_ROW(call->db, SQL("SELECT code, why" WISHED " AND code > 0 LIMIT 1", WISHED_VALUES),
                    INTO(code), INTO_PATH(why)));
-    TRY(db_exists(call->db,
-                  SQL("SELECT 1 FROM deletion JOIN disk ON name = disk WHERE tenant = ?1 AND "
-                      "down_since = 0 UNION ALL"
-                      " SELECT 1 FROM chore JOIN segment ON id = segment WHERE dataset = ?2 AND "
-                      "flags >= 2 AND tries = 0 LIMIT 1",
-                      VAL(set.tenant), VAL_RAW(set.id)),
-                  &freeing));
+    TRY(is_being_freed(call, &set, &freeing));
     return MESSAGE_PUT(call->reply, {"pending", VAL(pending)}, {"failed", VAL(failed)},
                        {"code", VAL(code)}, {"reason", VAL_PATH(why)}, {"freeing", VAL(freeing)});
 #undef WISHED
