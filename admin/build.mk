@@ -54,6 +54,7 @@ bin_PROGRAMS += bin/sheaf-admin
 bin_sheaf_admin_LDADD = libadmin.la libagent.la
 bin_sheaf_admin_SOURCES = \
 	admin/local/daemon.c admin/local/daemon.h \
+	admin/local/ports.c admin/local/ports.h \
 	admin/local/site.c admin/local/site.h \
 	admin/local/wishes.c admin/local/wishes.h \
 	admin/sheaf-admin/cluster.c \

@@ -1,6 +1,7 @@
 /* Laying out and reading a local cluster's directory. */
 #include "admin/local/site.h"
 
+#include "admin/local/ports.h"
 #include "common/base/text.h"
 #include "common/config/config.h"
 #include "common/format/message.h"
@@ -10,13 +11,10 @@
 #include <netinet/in.h>
 #include <signal.h>
 #include <stdio.h>
-#include <sys/random.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 enum {
-    PORT_LEAST = 10000,
-    EPHEMERAL_USUALLY = 32768,
     PORT_TRIES = 100,
     SPARE_PORTS = 16, /* for disk servers that are added later */
 };
@@ -102,16 +100,12 @@ static status check_ports(const struct site *site, unsigned disks)
     return OK;
 }
 
-/* From here up, any outgoing connection may take a port while its daemon is down. */
-static unsigned first_ephemeral_port(void)
+static status check_room_to_grow(const struct site *site, unsigned disks)
 {
-    AUTO(buffer_free) struct buffer range = {0};
-
-    if (file_load("/proc/sys/net/ipv4/ip_local_port_range", 64, &range) != OK)
-        return EPHEMERAL_USUALLY;
-    buffer_put_u8(&range, 0);
-    unsigned long first = range.failed ? 0 : strtoul((const char *)range.data, NULL, 10);
-    return first > PORT_LEAST + 1000 && first <= UINT16_MAX ? (unsigned)first : EPHEMERAL_USUALLY;
+    TRY(check_ports(site, MIN(disks + SPARE_PORTS, (unsigned)SITE_DISKS_MAX)));
+    for (unsigned number = 1; number < SITE_MANAGERS_MAX; number++)
+        TRY(check_port(site, site_manager(number)));
+    return OK;
 }
 
 status site_choose_port(struct site *site, unsigned wanted, unsigned disks)
@@ -120,14 +114,11 @@ status site_choose_port(struct site *site, unsigned wanted, unsigned disks)
     if (wanted > 0)
         return check_ports(site, disks);
 
-    /* At random: the first free ones would be those of any cluster that is down. */
-    unsigned choices = first_ephemeral_port() - PORT_LEAST - SITE_DISKS_MAX - SPARE_PORTS;
+    char turns[PATH_MAX];
+    TRY(text_format(turns, sizeof turns, "/tmp/sheaf-ports.%ju", (uintmax_t)geteuid()));
     for (unsigned tries = 0; tries < PORT_TRIES; tries++) {
-        unsigned random;
-        if (getentropy(&random, sizeof random) != 0)
-            return fail(FAILED, "cannot choose a port: %m");
-        site->port = PORT_LEAST + random % choices;
-        if (check_ports(site, disks + SPARE_PORTS) == OK)
+        TRY(ports_next(turns, SITE_DAEMONS_MAX, &site->port));
+        if (check_room_to_grow(site, disks) == OK)
             return OK;
     }
     return fail(FAILED, "found no free ports: %s", error_text());

@@ -4,12 +4,12 @@
 # shellcheck source=tests/compat/compat.sh
 source "$(dirname "$0")/compat.sh"
 
-# free_ports COUNT: prints the first of so many in a row, below those of outgoing connections.
+# free_ports COUNT: prints the first of so many in a row, above those that others may take.
 free_ports() {
     local first port taken
     taken=$(cat /proc/net/{tcp,udp}{,6} 2>/dev/null || true)
     while true; do
-        first=$((10000 + SRANDOM % 22000))
+        first=$((61000 + SRANDOM % 4000))
         for ((port = first; port < first + $1; port++)); do
             [[ $taken != *$(printf ':%04X ' "$port")* ]] || continue 2
         done
