@@ -8,8 +8,9 @@ images=/usr/share/xplanet/images
 
 # same_pixels FILE FILE
 same_pixels() {
-    equal "$(vipsheader -f width "$1") $(vipsheader -f format "$1")" \
-        "$(vipsheader -f width "$2") $(vipsheader -f format "$2")"
+    local shapes
+    mapfile -t shapes < <(vipsheader "$1" "$2" | grep -oE ': [0-9]+x[0-9]+ \w+')
+    equal "${shapes[0]}" "${shapes[1]}"
     vips rawsave "$1" one.raw
     vips rawsave "$2" other.raw
     cmp one.raw other.raw
