@@ -11,6 +11,7 @@ enum { ROOT = 1, FIRST = 4, LAST = 5 };
 
 static struct keyring *keyring;
 static struct db *db;
+static size_t backup_length[LAST + 1]; /* of the seed, up to the end of each chapter */
 
 static void dump(struct buffer *records)
 {
@@ -75,15 +76,17 @@ static void take_chapter(struct span body)
     ignore(try_chapter(body)); /* most are refused */
 }
 
-/* Nothing is signed here, so only the chapters of the seed may come out. */
+/* Nothing is signed here, so only the seed may be taken, or what an earlier backup would be. */
 static status try_backup(struct span input)
 {
     AUTO(history_close) struct history *history = NULL;
 
     fuzz_write("backup", input);
     TRY(history_of_file("backup", fuzz_person(ROOT), &history));
-    fuzz_require(history->last.base == FIRST && history->last.number == LAST);
-    for (uint64_t number = FIRST; number <= LAST; number++) {
+    uint64_t last = history->last.number;
+    fuzz_require(history->last.base == FIRST && last <= LAST);
+    fuzz_require(input.length == backup_length[last]);
+    for (uint64_t number = FIRST; number <= last; number++) {
         AUTO(buffer_free) struct buffer records = {0};
         struct chapter chapter;
         TRY(history->read(history, number, &chapter));
@@ -165,6 +168,7 @@ static void seed_backup(void)
         chapter.previous = chapter.digest;
         fuzz_ok(chapter_seal(&bytes, &chapter, span_of_text("records"), keyring));
         buffer_put_sized(&backup, buffer_span(&bytes));
+        backup_length[chapter.number] = backup.length;
 
         struct reader in = {buffer_span(&bytes)};
         reader_u8(&in);

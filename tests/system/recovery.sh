@@ -216,6 +216,34 @@ test_a_backup_is_made_online_and_opens_with_the_recovery_key_alone() {
     eventually status_shows '.health == "ok" and .journal.copies == 2'
 }
 
+test_a_backup_with_a_damaged_header_does_not_pass_for_an_older_one() {
+    optimised
+    on_sqlite --disks 2
+    journal_all
+    sheaf put - demo/files/latest <<<data
+    sheaf-admin backup backup
+    lose_the_state
+
+    # Bytes 44 to 59 number the first and the last chapter, and nobody signs them.
+    local at last
+    last=$(od -An -tu1 -j59 -N1 backup)
+    ((last > $(od -An -tu1 -j51 -N1 backup)))
+    cp backup damaged
+    printf '%b' "\\x$(printf %02x $((last - 1)))" | dd of=damaged bs=1 seek=59 conv=notrunc status=none
+    exits 7 recover --backup damaged
+    for at in {44..59}; do
+        cp backup damaged
+        flip_bit damaged "$at"
+        exits 7 recover --backup damaged
+    done
+    cat backup backup >damaged
+    exits 7 recover --backup damaged
+
+    recover --backup backup
+    cluster_up
+    equal "$(sheaf get demo/files/latest -)" data
+}
+
 test_recovery_refuses_clearly_and_changes_nothing() {
     optimised
     on_sqlite --disks 3

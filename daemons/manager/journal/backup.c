@@ -53,6 +53,17 @@ static status take_chapter(struct backup *backup, struct chapter *chapter)
     return chapter_verify(in.rest, backup->root, chapter);
 }
 
+/* The header is not signed. If damage lowers its last number, only what is left over shows it. */
+static status take_end(struct backup *backup)
+{
+    struct reader in;
+
+    TRY(take(backup, 1, &in));
+    return in.rest.length == 0
+               ? OK
+               : fail(DAMAGED, "the backup is damaged: it goes on after its last chapter");
+}
+
 static status read_chapter(struct history *history, uint64_t number, struct chapter *chapter)
 {
     TRY(take_chapter(CONTAINER_OF(history, struct backup, history), chapter));
@@ -94,6 +105,7 @@ static status find_last(struct backup *backup, const char *path)
         backup->offset += length;
     }
     TRY(take_chapter(backup, last));
+    TRY(take_end(backup));
     backup->offset = start;
     return last->whole && last->base == first && last->number == end
                ? OK
