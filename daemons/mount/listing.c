@@ -11,7 +11,34 @@ enum { DOTS = 2 };
 struct listing {
     json_t *page; /* the latest reply, or NULL */
     uint64_t first;
+    LIST_ENTRY(listing) next;
 };
+
+static struct listing *listing_open(struct mount *mount)
+{
+    struct listing *listing = calloc(1, sizeof *listing);
+
+    LOCKED(&mount->lock);
+    if (listing)
+        LIST_INSERT_HEAD(&mount->listings, listing, next);
+    return listing;
+}
+
+static void listing_close(struct mount *mount, struct listing *listing)
+{
+    json_decref(listing->page);
+    LOCKED(&mount->lock);
+    LIST_REMOVE(listing, next);
+    free(listing);
+}
+
+void listing_close_all(struct mount *mount)
+{
+    for (struct listing *next, *listing = LIST_FIRST(&mount->listings); listing; listing = next) {
+        next = LIST_NEXT(listing, next);
+        listing_close(mount, listing);
+    }
+}
 
 static const json_t *entries_of(const struct listing *listing)
 {
@@ -92,14 +119,15 @@ static status list(fuse_req_t request, const struct inode *inode, struct listing
 
 void on_opendir(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *file)
 {
-    struct listing *listing = calloc(1, sizeof *listing);
+    struct mount *mount = mount_of(request); /* a reply frees the request, even if it fails */
+    struct listing *listing = listing_open(mount);
 
     (void)number;
     file->fh = (uintptr_t)listing;
     if (!listing)
         reply_status_of(request, fail_memory());
     else if (fuse_reply_open(request, file) != 0)
-        free(listing);
+        listing_close(mount, listing);
 }
 
 void on_readdir(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
@@ -111,10 +139,7 @@ void on_readdir(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset
 
 void on_releasedir(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *file)
 {
-    struct listing *listing = pointer_of(file->fh);
-
     (void)number;
-    json_decref(listing->page);
-    free(listing);
+    listing_close(mount_of(request), pointer_of(file->fh));
     fuse_reply_err(request, 0);
 }

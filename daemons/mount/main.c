@@ -141,6 +141,7 @@ static status serve(struct mount *mount)
 static void mount_close(struct mount *mount)
 {
     shared_close_all(mount);
+    listing_close_all(mount);
     if (mount->fuse) {
         fuse_session_unmount(mount->fuse);
         fuse_remove_signal_handlers(mount->fuse);

@@ -21,8 +21,10 @@ struct mount {
     pthread_rwlock_t moving; /* a path is built and used under this, so no rename comes between */
 
     atomic_uint lock_waiters;
+    /* What is open. The kernel releases nothing once it is unmounted, not even what was closed. */
     pthread_mutex_t lock;
     LIST_HEAD(, shared_editor) editors;
+    LIST_HEAD(, listing) listings;
 };
 
 /* All who have a file open share one editor, and so one set of leases and pending changes. */
@@ -106,6 +108,9 @@ void on_rename(fuse_req_t request, fuse_ino_t parent, const char *name, fuse_ino
                const char *new_name, unsigned flags);
 
 /* listing.c */
+
+/* When the mount ends with directories open. */
+void listing_close_all(struct mount *mount);
 void on_opendir(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *file);
 void on_readdir(fuse_req_t request, fuse_ino_t number, size_t size, off_t offset,
                 struct fuse_file_info *file);

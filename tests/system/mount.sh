@@ -271,4 +271,25 @@ test_a_killed_or_frozen_mount_loses_its_leases_and_nothing_that_was_flushed() {
     unmount m
 }
 
+# The kernel sends no release for these. An unmount that follows a close at once can drop one too.
+test_a_mount_that_is_told_to_end_closes_what_is_still_open() {
+    set=$(new_set copies:2)
+    mount_at m "$set"
+    mkdir m/unread
+    perl -e 'opendir UNREAD, "m/unread" and opendir READ, "m" and readdir READ or die;
+        open FILE, ">m/f" and flock FILE, 2 and syswrite FILE, "pending" or die;
+        mkdir "holding"; sleep' &
+    holder=$!
+    eventually test -d holding
+    kill "$(<m.pid)"
+    ends_with 0 "$(<m.pid)" || fail "$(<m.log)"
+    never is_mounted m
+    kill $holder
+
+    mount_at m "$set"
+    flock --nonblock m/f true
+    equal "$(<m/f)" pending
+    unmount m
+}
+
 run_tests "$@"
