@@ -4,6 +4,8 @@
 # shellcheck source=tests/harness.sh
 source "$(dirname "$0")/../harness.sh"
 
+case_seconds=900 # tests/check runs this beside two builds
+
 declare -A floor=([common]=1 [security]=2 [policy]=3 [libclient]=4 [daemons]=5 [admin]=5)
 
 # c_files FOLDER...
